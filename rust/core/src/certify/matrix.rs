@@ -1,0 +1,1 @@
+//! What matrix inequalities add to each check.

@@ -1,0 +1,1 @@
+//! The check of a point in a problem with callbacks.

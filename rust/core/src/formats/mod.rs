@@ -1,0 +1,1 @@
+//! Reading and writing MPS, SDPA and options files.

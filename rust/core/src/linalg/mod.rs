@@ -1,0 +1,10 @@
+//! The linear algebra that the solvers share.
+
+pub mod kkt;
+pub mod ldl;
+pub mod memory;
+pub mod schur;
+pub mod vector;
+
+pub use kkt::Analyses;
+pub use optihandle_kernels::{Breakdown, Mat, MatMut, MatRef, Reborrow, ReborrowMut, dense};

@@ -1,0 +1,1 @@
+//! Splitting matrix inequalities into independent blocks, and the way back.

@@ -1,0 +1,3 @@
+//! Reductions, block splitting and scaling, and the way back.
+
+pub mod blocks;

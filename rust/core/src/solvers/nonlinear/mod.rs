@@ -1,0 +1,1 @@
+//! The filter line-search method for problems with callbacks.

@@ -1,0 +1,1 @@
+//! The iteration that keeps matrix inequalities strictly feasible.

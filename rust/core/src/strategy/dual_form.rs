@@ -1,0 +1,1 @@
+//! Solving the dual of a semidefinite program that arrives in primal form.

@@ -1,0 +1,1 @@
+//! Restarts and combinations of solvers for bilinear inequalities and indefinite objectives.

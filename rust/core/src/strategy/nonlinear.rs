@@ -1,0 +1,1 @@
+//! The path of a model with callbacks.
