@@ -1,14 +1,152 @@
 //! The parts of a model that callbacks evaluate.
+//!
+//! A callback is called on the thread that solves, and only within the simple bounds. It returns a result of
+//! the model's shape, in which a value that is not finite says that the point cannot be evaluated.
+
+use std::sync::Arc;
+
+use super::{Bounds, Model};
+use crate::sparse::{Index, Sparse};
+use crate::{Error, Kind, Result};
+
+/// A function of the variables.
+pub type Callback<T> = Arc<dyn Fn(&[f64]) -> Result<T> + Send + Sync>;
+
+/// `(x, σ, weights) ↦ σ∇²f + Σ weightsᵢ∇²gᵢ`, with both triangles. The pattern may change between calls.
+pub type Hessian = Arc<dyn Fn(&[f64], f64, &[f64]) -> Result<Sparse> + Send + Sync>;
+
+/// `f(x)`.
+#[derive(Clone)]
+pub struct Function {
+    pub value: Callback<f64>,
+    pub gradient: Option<Callback<Vec<f64>>>,
+}
+
+/// `lower ≤ g(x) ≤ upper`.
+#[derive(Clone)]
+pub struct Constraints {
+    pub values: Callback<Vec<f64>>,
+    pub bounds: Bounds,
+    /// Its pattern may change between calls.
+    pub jacobian: Option<Callback<Sparse>>,
+    /// Where the Jacobian can be nonzero, if that is known.
+    pub pattern: Option<Arc<Pattern>>,
+}
 
 #[derive(Clone, Default)]
-pub struct Parts {}
+pub struct Parts {
+    pub objective: Option<Function>,
+    pub constraints: Option<Arc<Constraints>>,
+    pub hessian: Option<Hessian>,
+}
 
 impl Parts {
     pub fn is_empty(&self) -> bool {
-        true
+        self.objective.is_none() && self.constraints.is_none()
     }
 
     pub fn has_objective(&self) -> bool {
-        false
+        self.objective.is_some()
     }
+
+    /// The number of nonlinear constraints.
+    pub fn nrows(&self) -> usize {
+        self.constraints.as_ref().map_or(0, |constraints| constraints.bounds.len())
+    }
+}
+
+/// The positions of a matrix's entries, in the order in which a callback lists their values.
+pub struct Pattern {
+    /// Each entry holds its place in the list.
+    places: Sparse,
+    listed: usize,
+}
+
+impl Pattern {
+    /// The pattern with these 0-based positions, which errors call `argument`.
+    pub fn new<I: Index>(argument: &str, shape: (usize, usize), rows: &[I], columns: &[I]) -> Result<Self> {
+        if rows.len() != columns.len() {
+            let error =
+                Error::new(Kind::Shape, "{argument} has {rows} row indices but {columns} column indices");
+            return Err(error
+                .text("argument", argument)
+                .count("rows", rows.len())
+                .count("columns", columns.len()));
+        }
+        let places: Vec<f64> = (0..rows.len()).map(|k| k as f64).collect();
+        Ok(Self {
+            places: Sparse::from_triplets(argument, shape, rows, columns, &places)?,
+            listed: rows.len(),
+        })
+    }
+
+    /// The pattern of a symmetric matrix, from the positions in its upper triangle.
+    pub fn symmetric<I: Index>(argument: &str, order: usize, rows: &[I], columns: &[I]) -> Result<Self> {
+        let upper = Self::new(argument, (order, order), rows, columns)?;
+        if let Some((row, column, place)) = upper.places.entries().find(|&(i, j, _)| i > j) {
+            let template = "{argument}: entry {position} (row {row}, column {column}) is below the diagonal; give the upper triangle";
+            let error = Error::new(Kind::Entry, template).text("argument", argument);
+            return Err(error.index("position", place as usize).index("row", row).index("column", column));
+        }
+        Ok(Self { places: upper.places.mirrored(), ..upper })
+    }
+
+    /// How many values a callback must list.
+    pub fn listed(&self) -> usize {
+        self.listed
+    }
+
+    /// The matrix whose `k`th listed entry is `value(k)`.
+    pub fn matrix(&self, value: impl Fn(usize) -> f64) -> Sparse {
+        let mut matrix = self.places.clone();
+        matrix.values_mut().iter_mut().for_each(|entry| *entry = value(*entry as usize));
+        matrix
+    }
+}
+
+impl Model {
+    pub fn set_nonlinear_objective(&mut self, objective: Function) -> Result<()> {
+        let exists = self.objective.is_some() || self.nonlinear.has_objective();
+        self.admit_nonlinear("an objective", exists)?;
+        self.nonlinear.objective = Some(objective);
+        Ok(())
+    }
+
+    /// No constraints at all leave the model as it is.
+    pub fn set_nonlinear_constraints(&mut self, constraints: Constraints) -> Result<()> {
+        if !constraints.bounds.is_empty() {
+            self.admit_nonlinear("a block of nonlinear constraints", self.nonlinear.constraints.is_some())?;
+            self.nonlinear.constraints = Some(Arc::new(constraints));
+        }
+        Ok(())
+    }
+
+    pub fn set_lagrangian_hessian(&mut self, hessian: Hessian) -> Result<()> {
+        if self.nonlinear.is_empty() {
+            let template = "a Hessian needs a nonlinear objective or nonlinear constraints; set them first";
+            return Err(Error::new(Kind::Phase, template));
+        }
+        if self.nonlinear.hessian.is_some() {
+            return Err(already_defined("a Hessian"));
+        }
+        self.nonlinear.hessian = Some(hessian);
+        Ok(())
+    }
+
+    fn admit_nonlinear(&self, part: &str, exists: bool) -> Result<()> {
+        if !self.blocks.is_empty() {
+            Err(Error::new(Kind::Phase, "nonlinear functions cannot join a model with matrix inequalities"))
+        } else if exists {
+            Err(already_defined(part))
+        } else if self.nonlinear.hessian.is_some() {
+            let template = "{part} cannot be added once the Hessian is set; set the Hessian last";
+            Err(Error::new(Kind::Phase, template).text("part", part))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+fn already_defined(part: &str) -> Error {
+    Error::new(Kind::AlreadyDefined, "the model has {part} already").text("part", part)
 }
