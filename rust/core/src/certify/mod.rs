@@ -1,13 +1,22 @@
 //! The one judge of `optimal`, `infeasible` and `unbounded`. It sees vectors, never a solver's inner state.
 
+mod certificates;
+mod explanation;
+mod judge;
 pub mod matrix;
 pub mod nonlinear;
+pub mod optimality;
+mod units;
+
+pub use explanation::heaviest_constraints;
+pub use judge::Judge;
+pub use units::Units;
 
 use crate::run::{Duals, Point, Residuals};
 
 /// What a solver asks before it claims a status. It takes vectors in the solver's own variables, maps them
 /// back to the user's, and judges them there. A solver that is refused goes on iterating.
-pub trait Referee {
+pub trait Referee: Send {
     /// The errors of `point`. It is optimal if the worst is within the tolerance. The best point is kept.
     fn measure(&mut self, point: &Point) -> Residuals;
 

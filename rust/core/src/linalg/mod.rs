@@ -1,5 +1,6 @@
 //! The linear algebra that the solvers share.
 
+pub mod convexity;
 pub mod kkt;
 pub mod ldl;
 pub mod memory;

@@ -1,5 +1,6 @@
 //! The form in which solvers see a model, and points in it.
 
+use std::iter::zip;
 use std::sync::Arc;
 
 use crate::linalg::vector::dot;
@@ -62,6 +63,20 @@ impl Problem {
     pub fn objective(&self, x: &[f64]) -> f64 {
         let curvature: f64 = (0..self.nvar()).map(|j| x[j] * self.h.row_dot(j, x)).sum();
         0.5 * curvature + dot(&self.c, x) + self.constant
+    }
+
+    /// `out −= Bᵀy + Σₖ⟨Uₖ, ∂Aᵏ/∂x⟩`.
+    pub fn subtract_forces(&self, point: &Point, out: &mut [f64]) {
+        self.b.add_transposed_product(-1.0, &point.duals.linear, out);
+        zip(&self.blocks, &point.duals.matrix)
+            .for_each(|(block, u)| block.add_adjoint(-1.0, &point.x, u, out));
+    }
+
+    /// The multipliers of the bounds that would make `point` stationary.
+    pub fn reduced_costs(&self, point: &Point) -> Vec<f64> {
+        let mut costs: Vec<f64> = (0..self.nvar()).map(|j| self.c[j] + self.h.row_dot(j, &point.x)).collect();
+        self.subtract_forces(point, &mut costs);
+        costs
     }
 
     pub fn scale_objective(&mut self, factor: f64) {

@@ -178,16 +178,31 @@ impl Kkt {
     pub fn solve(&mut self, system: System, rhs: &[f64], x: &mut [f64], refinement: Refinement) -> f64 {
         let size = max_norm(rhs).max(f64::MIN_POSITIVE);
         self.backend.solve(rhs, x);
+        self.refine(system, rhs, x, refinement.steps, refinement.tolerance, |residual| {
+            max_norm(residual) / size
+        })
+    }
+
+    /// Improves the solution `x` until `measure(rhs − K·x) ≤ goal`, and returns that measure.
+    pub fn refine(
+        &mut self,
+        system: System,
+        rhs: &[f64],
+        x: &mut [f64],
+        steps: usize,
+        goal: f64,
+        measure: impl Fn(&[f64]) -> f64,
+    ) -> f64 {
         system.residual(rhs, x, &mut self.residual);
-        let mut error = max_norm(&self.residual) / size;
-        for _ in 0..refinement.steps {
-            if error <= refinement.tolerance || !error.is_finite() {
+        let mut error = measure(&self.residual);
+        for _ in 0..steps {
+            if error <= goal || !error.is_finite() {
                 break;
             }
             self.backend.solve(&self.residual, &mut self.correction);
             axpy(1.0, x, &mut self.correction);
             system.residual(rhs, &self.correction, &mut self.residual);
-            let (before, after) = (error, max_norm(&self.residual) / size);
+            let (before, after) = (error, measure(&self.residual));
             if after < before {
                 x.copy_from_slice(&self.correction);
                 error = after;
