@@ -183,6 +183,37 @@ pub fn mirror_lower(mut a: MatMut<f64>) {
     }
 }
 
+/// `a ← a + aᵀ`.
+#[inline(never)]
+pub fn add_transpose(mut a: MatMut<f64>, threads: Threads) {
+    const STRIP: usize = 32;
+    let threads = threads.for_flops(32.0 * (a.nrows() as f64).powi(2));
+    let mut strips = Vec::new();
+    while a.nrows() > 0 {
+        let width = STRIP.min(a.nrows());
+        let (corner, right, below, rest) = a.split_at_mut(width, width);
+        strips.push((corner, right, below));
+        a = rest;
+    }
+    threads.for_each(&mut strips, |_, (corner, right, below)| {
+        for j in 0..corner.ncols() {
+            for i in j..corner.nrows() {
+                let sum = corner[(i, j)] + corner[(j, i)];
+                (corner[(i, j)], corner[(j, i)]) = (sum, sum);
+            }
+        }
+        for first in (0..below.nrows()).step_by(STRIP) {
+            let (height, width) = (STRIP.min(below.nrows() - first), below.ncols());
+            let lower = below.rb_mut().subrows_mut(first, height);
+            let upper = right.rb_mut().submatrix_mut(0, first, width, height).transpose_mut();
+            faer::zip!(lower, upper).for_each(|faer::unzip!(lower, upper)| {
+                *lower += *upper;
+                *upper = *lower;
+            });
+        }
+    })
+}
+
 /// Eigenvalues, ascending, of the symmetric matrix whose lower triangle is in `a`, and its eigenvectors if asked.
 #[inline(never)]
 pub fn eigen(

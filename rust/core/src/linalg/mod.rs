@@ -5,6 +5,7 @@ pub mod kkt;
 pub mod ldl;
 pub mod memory;
 pub mod schur;
+pub mod symmetric;
 pub mod vector;
 
 pub use kkt::Analyses;
