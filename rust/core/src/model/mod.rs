@@ -1,15 +1,21 @@
 //! The model as the user states it.
 
 mod bounds;
+mod handle;
 mod inequality;
+pub mod input;
+pub mod limits;
 pub mod nonlinear;
 pub mod options;
+mod setters;
 
 use std::sync::Arc;
 
-pub use bounds::Bounds;
+pub use bounds::{Bounds, check_pair};
+pub use handle::{Handle, Phase, Snapshot, Solving};
 pub use inequality::{Entry, MatrixInequality, MatrixList};
 pub use options::Options;
+pub use setters::Update;
 
 use crate::linalg::Analyses;
 use crate::sparse::Sparse;
