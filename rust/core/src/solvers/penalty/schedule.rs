@@ -1,0 +1,159 @@
+//! The first multipliers and penalties, and their updates between minimisations.
+
+use std::iter::zip;
+
+use super::errors::Errors;
+use super::lagrangian::Lagrangian;
+use super::scalar::limits;
+use crate::linalg::Breakdown;
+use crate::linalg::symmetric::shift_diagonal;
+use crate::linalg::vector::{axpy, larger, max_norm, norm};
+use crate::model::Options;
+use crate::run::Duals;
+use crate::tune;
+
+/// Moves `x` to the minimum of the objective plus a pull towards the bounds and rows. That shows how large
+/// the solution is, which equilibration cannot.
+pub fn least_squares_start(lagrangian: &mut Lagrangian) {
+    let (problem, n) = (lagrangian.problem, lagrangian.x.len());
+    let (values, gradient) = (lagrangian.values(&lagrangian.x), lagrangian.objective_gradient(&lagrangian.x));
+    let mut weights = vec![1e-2; values.len()];
+    lagrangian.scalars.sides.iter().for_each(|side| weights[side.index] = 1.0);
+    lagrangian.scalars.equalities.iter().for_each(|row| weights[row.index] = 1e4);
+    let system = &mut lagrangian.system;
+    system.set_curvatures(&weights, 0.0);
+    for (k, value) in values.into_iter().enumerate() {
+        let (lower, upper) = limits(problem, k);
+        let pull = value.max(lower).min(upper) - value;
+        system.rhs[k] = if k < n { weights[k] * pull - gradient[k] } else { pull };
+    }
+    if system.solve().is_ok() {
+        axpy(1.0, &system.solution[..n], &mut lagrangian.x);
+    }
+}
+
+pub struct Schedule<'a> {
+    options: &'a Options,
+    /// The sizes of the first violations and of the first multipliers.
+    primal_size: f64,
+    dual_size: f64,
+    /// The share of their first values that the penalties have fallen to, floors apart.
+    level: f64,
+    /// A multiplier is at least this many times its penalty, so that its term outweighs negative curvature.
+    least_stiffness: f64,
+}
+
+impl<'a> Schedule<'a> {
+    /// Sets the first multipliers and penalties. A warm start gives its multipliers and its error, below 1.
+    pub fn start(
+        lagrangian: &mut Lagrangian,
+        warm: Option<(&Duals, f64)>,
+        options: &'a Options,
+    ) -> Result<Self, Breakdown> {
+        let x = lagrangian.x.clone();
+        lagrangian.scalars.place(&lagrangian.values(&x));
+        let block_violation =
+            lagrangian.blocks.iter_mut().map(|block| block.violation_at(&x)).fold(0.0, larger);
+        let violation = lagrangian.scalars.sides.iter().map(|side| -side.slack).fold(block_violation, larger);
+        let level = warm.map_or(1.0, |(_, error)| error);
+        // Wide penalties would draw a nonconvex problem out of the valley in which it starts.
+        let width = if lagrangian.convex || !lagrangian.blocks.is_empty() { tune!("P0", 1.0) } else { 0.1 };
+        let primal_size = violation.max(1.0);
+        lagrangian.scalars.penalty = options.initial_penalty * width * level * primal_size;
+        lagrangian.matrix_penalty =
+            (options.initial_matrix_penalty * level).max(tune!("PM0", 2.0) * block_violation);
+        lagrangian.place()?;
+
+        let gradient = lagrangian.objective_gradient(&x);
+        let dual_size = if lagrangian.blocks.is_empty() || warm.is_some() {
+            tune!("U0", 1.0) * max_norm(&gradient).max(1.0)
+        } else {
+            balancing_multiplier(lagrangian, &gradient)?
+        };
+        let least_stiffness =
+            if lagrangian.convex { 0.0 } else { 10.0 * max_norm(lagrangian.problem.h.values()) };
+        let schedule = Self { options, primal_size, dual_size, level, least_stiffness };
+        let floor = (level * dual_size).max(least_stiffness * lagrangian.scalars.penalty);
+        set_multipliers(lagrangian, warm.map(|warm| warm.0), floor)?;
+        schedule.set_regularisation(lagrangian);
+        lagrangian.reset_estimates();
+        Ok(schedule)
+    }
+
+    /// Updates the multipliers, and shrinks the penalties as far as the blocks' domains allow.
+    pub fn advance(&mut self, lagrangian: &mut Lagrangian, errors: &Errors) -> Result<(), Breakdown> {
+        let options = self.options;
+        let mut factor = 10f64.powf(-tune!("SPEED", 8.0) / options.penalty_update_speed as f64).max(0.01);
+        if !lagrangian.blocks.is_empty() {
+            let share = errors.block_violation / lagrangian.matrix_penalty;
+            factor = factor.max((tune!("CV", 1.5) * share).min(0.5 * (1.0 + share)));
+        }
+        let shrink = |penalty: f64, floor: f64| (factor * penalty).max(floor.min(penalty));
+        let penalty = shrink(lagrangian.scalars.penalty, options.min_penalty * tune!("PMIN", 1.0));
+        let floor = (self.least_stiffness * penalty).max(tune!("UMIN", 1e-16) * self.dual_size);
+        lagrangian.scalars.update_multipliers(options.multiplier_restriction.powf(tune!("RPOW", 1.5)), floor);
+        for block in &mut lagrangian.blocks {
+            block.update_multiplier(options.matrix_multiplier_restriction * tune!("TH", 1.0))?;
+        }
+        lagrangian.scalars.penalty = penalty;
+        lagrangian.matrix_penalty = shrink(lagrangian.matrix_penalty, options.min_matrix_penalty);
+        self.level *= factor;
+        self.set_regularisation(lagrangian);
+        lagrangian.place()
+    }
+
+    /// Goes back to where the minimisation began, with penalties that hold the sides more firmly.
+    pub fn retreat(&mut self, lagrangian: &mut Lagrangian) -> Result<(), Breakdown> {
+        lagrangian.x.copy_from_slice(&lagrangian.centre);
+        lagrangian.scalars.penalty *= 0.1;
+        self.least_stiffness *= 10.0;
+        self.level *= 0.1;
+        self.set_regularisation(lagrangian);
+        lagrangian.place()?;
+        lagrangian.reset_estimates();
+        Ok(())
+    }
+
+    fn set_regularisation(&self, lagrangian: &mut Lagrangian) {
+        let stiffness = self.dual_size / self.primal_size;
+        let softness = (tune!("EQ", 1e-4) * self.level / stiffness).max(tune!("EQMIN", 1e-11));
+        lagrangian.scalars.equality_penalty = softness.min(0.01 / self.least_stiffness);
+        let reach = self.primal_size.max(max_norm(&lagrangian.x));
+        lagrangian.proximal =
+            (tune!("RHO", 1e-6) * self.level).max(tune!("RHOMIN", 1e-10)) * self.dual_size / reach;
+    }
+}
+
+/// The multiple of the identity under which the blocks' forces are a little larger than the gradient.
+fn balancing_multiplier(lagrangian: &mut Lagrangian, gradient: &[f64]) -> Result<f64, Breakdown> {
+    set_multipliers(lagrangian, None, 1.0)?;
+    let mut force = vec![0.0; gradient.len()];
+    for block in &mut lagrangian.blocks {
+        block.update_force();
+        block.data.add_adjoint(1.0, &lagrangian.x, &block.force, &mut force);
+    }
+    let ratio = tune!("FIT", 3.0) * norm(gradient) / norm(&force);
+    Ok(if ratio.is_normal() { ratio.clamp(1e-4, 1e4) } else { 1.0 })
+}
+
+/// Takes the given multipliers, or none, and lifts those of inequalities by `lift`.
+fn set_multipliers(lagrangian: &mut Lagrangian, duals: Option<&Duals>, lift: f64) -> Result<(), Breakdown> {
+    let n = lagrangian.x.len();
+    let given =
+        |k: usize| duals.map_or(0.0, |duals| if k < n { duals.bounds[k] } else { duals.linear[k - n] });
+    for side in &mut lagrangian.scalars.sides {
+        side.multiplier = (side.sign * given(side.index)).max(0.0) + lift;
+    }
+    for row in &mut lagrangian.scalars.equalities {
+        (row.multiplier, row.predicted) = (given(row.index), given(row.index));
+    }
+    for (block, k) in zip(&mut lagrangian.blocks, 0..) {
+        match duals {
+            Some(duals) => block.multiplier.copy_from_slice(&duals.matrix[k]),
+            None => block.multiplier.fill(0.0),
+        }
+        shift_diagonal(&mut block.multiplier, block.data.order, lift);
+        block.settle_multiplier()?;
+    }
+    Ok(())
+}
