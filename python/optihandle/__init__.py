@@ -38,6 +38,7 @@ from ._errors import (
     UnsupportedError,
     VectorError,
 )
+from ._formats import read
 from ._handle import Handle
 from ._result import Duals, Iterate, Iteration, Residuals, Result, Status
 
@@ -85,6 +86,7 @@ __all__ = [
     "UnsupportedError",
     "VectorError",
     "__version__",
+    "read",
 ]
 
 # Pickles and tracebacks then name the public classes, which stay put when private modules move.

@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 type Integers<'py> = Bound<'py, PyArray1<i64>>;
-type Triplets<'py> = (Bound<'py, PyArray1<f64>>, Integers<'py>, Integers<'py>);
+pub type Triplets<'py> = (Bound<'py, PyArray1<f64>>, Integers<'py>, Integers<'py>);
 
 fn objective_kind(model: &Model) -> Option<&'static str> {
     match &model.objective {
@@ -127,7 +127,7 @@ fn concatenated<'py, 'a>(
     (counts, triplets(py, matrices.flatten().map(|e| (e.row as usize, e.column as usize, e.value))))
 }
 
-fn triplets(py: Python<'_>, entries: impl Iterator<Item = (usize, usize, f64)>) -> Triplets<'_> {
+pub fn triplets(py: Python<'_>, entries: impl Iterator<Item = (usize, usize, f64)>) -> Triplets<'_> {
     let (values, rows, columns): (Vec<_>, Vec<_>, Vec<_>) =
         entries.map(|(i, j, value)| (value, i as i64, j as i64)).collect();
     (PyArray1::from_vec(py, values), PyArray1::from_vec(py, rows), PyArray1::from_vec(py, columns))

@@ -9,8 +9,10 @@ pub mod options;
 pub mod sdpa;
 mod text;
 
-use crate::Result;
 use crate::model::Model;
+use crate::model::options::Task;
+use crate::{Error, Kind, Result};
+pub use decode::MAX_BYTES;
 use fault::{Cause, Fault, Parsed};
 
 #[derive(Clone, Copy, Debug)]
@@ -58,4 +60,20 @@ fn check_integers(line: Option<u32>, options: ReadOptions) -> Parsed<()> {
         }
         _ => Ok(()),
     }
+}
+
+/// Refuses to write a model with any of the `parts` that `format` cannot hold, or one that no text format can.
+fn refuse_parts(format: &str, model: &Model, task: Task, parts: &[(bool, &str)]) -> Result<()> {
+    if !model.nonlinear.is_empty() {
+        return Err(Error::new(Kind::Unsupported, "no file can hold a model with callbacks"));
+    }
+    let ignored =
+        (task == Task::FeasiblePoint && model.objective.is_some(), "an objective that the task ignores");
+    let present: Vec<_> = parts.iter().chain([&ignored]).filter(|part| part.0).map(|part| part.1).collect();
+    if present.is_empty() {
+        return Ok(());
+    }
+    let error =
+        Error::new(Kind::Unsupported, "the {format} format cannot hold {parts}; write a .npz file instead");
+    Err(error.text("format", format).text("parts", present.join(" or ")))
 }

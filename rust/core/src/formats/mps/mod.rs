@@ -6,8 +6,10 @@ mod entries;
 mod layout;
 mod parser;
 mod section;
+mod writer;
 
 pub use document::{Document, Selection};
+pub use writer::write;
 
 use super::decode;
 use super::fault::Parsed;

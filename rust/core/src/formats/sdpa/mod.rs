@@ -1,8 +1,10 @@
 //! Sparse SDPA files: minimise `cᵀx` subject to `Σ xᵢAᵢ − A₀ ⪰ 0`, with block-diagonal matrices.
 
 mod parser;
+mod writer;
 
 pub(super) use parser::{can_begin_with, is_comment, load};
+pub use writer::write;
 
 use super::{ReadOptions, decode};
 use crate::Result;

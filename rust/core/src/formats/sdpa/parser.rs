@@ -5,14 +5,13 @@ use std::sync::Arc;
 use crate::formats::fault::{Cause, Fault, Parsed, Quoted, ensure_fits, refuse};
 use crate::formats::text::{Line, finite_number, lines, try_number};
 use crate::formats::{Loaded, ReadOptions, check_integers};
-use crate::model::{Entry, MatrixInequality, Model, Objective};
+use crate::model::{Entry, MatrixInequality, Model, Objective, limits};
 
 /// All costs may be on one line.
 const MAX_LINE: usize = 256_000_000;
 /// The most variables or blocks, and the largest order of a diagonal block.
-const MAX_COUNT: i64 = 100_000_000;
-/// The largest order of a full block.
-const MAX_ORDER: i64 = 100_000;
+const MAX_COUNT: i64 = limits::MAX_VARIABLES as i64;
+const MAX_ORDER: i64 = limits::MAX_ORDER as i64;
 /// An order costs the file a few bytes and the solver its square, so the rows that no entry can have
 /// touched are limited, to the equal of one full block of this order...
 const MAX_EMPTY_ORDER: f64 = 2_000.0;
@@ -237,8 +236,7 @@ fn block(size: i64, mut records: Vec<Record>) -> Parsed<MatrixInequality> {
     for matrix in records.chunk_by(|a, b| a.matrix == b.matrix) {
         let places = || matrix.chunk_by(|a, b| a.place() == b.place());
         places().try_for_each(check_repeats)?;
-        let entries =
-            places().map(|same| same[0].entry).filter(|entry| !block.diagonal || entry.row == entry.column);
+        let entries = places().map(|same| same[0].entry).filter(|entry| entry.value != 0.0);
         match matrix[0].matrix.checked_sub(1) {
             None => block.constant = entries.collect(),
             Some(variable) => block.linear.push(variable, entries),
