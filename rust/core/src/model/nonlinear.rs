@@ -5,6 +5,8 @@
 
 use std::sync::Arc;
 
+use super::input::{Layout, Matrix, check_length};
+use super::setters::symmetric;
 use super::{Bounds, Model};
 use crate::sparse::{Index, Sparse};
 use crate::{Error, Kind, Result};
@@ -27,6 +29,8 @@ pub struct Function {
 pub struct Constraints {
     pub values: Callback<Vec<f64>>,
     pub bounds: Bounds,
+    /// Whether `bounds` is one pair for however many values `g` has; see [`Parts::sized`].
+    pub broadcast: bool,
     /// Its pattern may change between calls.
     pub jacobian: Option<Callback<Sparse>>,
     /// Where the Jacobian can be nonzero, if that is known.
@@ -53,6 +57,22 @@ impl Parts {
     pub fn nrows(&self) -> usize {
         self.constraints.as_ref().map_or(0, |constraints| constraints.bounds.len())
     }
+
+    /// These parts with broadcast bounds spread over as many rows as `g` has at `x`.
+    pub fn sized(&self, x: Vec<f64>) -> Result<Self> {
+        let Some(given) = self.constraints.clone().filter(|constraints| constraints.broadcast) else {
+            return Ok(self.clone());
+        };
+        let (values, (lower, upper)) = (given.values.clone(), given.bounds.get(0));
+        let first = values(&x)?;
+        let bounds = Bounds { lower: vec![lower; first.len()], upper: vec![upper; first.len()] };
+        let values = Arc::new(move |at: &[f64]| {
+            let found = if at == x { first.clone() } else { values(at)? };
+            check_length("the constraints g(x)", found.len(), first.len()).map(|()| found)
+        });
+        let constraints = Constraints { values, bounds, broadcast: false, ..(*given).clone() };
+        Ok(Self { constraints: Some(Arc::new(constraints)), ..self.clone() })
+    }
 }
 
 /// The positions of a matrix's entries, in the order in which a callback lists their values.
@@ -65,14 +85,7 @@ pub struct Pattern {
 impl Pattern {
     /// The pattern with these 0-based positions, which errors call `argument`.
     pub fn new<I: Index>(argument: &str, shape: (usize, usize), rows: &[I], columns: &[I]) -> Result<Self> {
-        if rows.len() != columns.len() {
-            let error =
-                Error::new(Kind::Shape, "{argument} has {rows} row indices but {columns} column indices");
-            return Err(error
-                .text("argument", argument)
-                .count("rows", rows.len())
-                .count("columns", columns.len()));
-        }
+        check_length(&format!("{argument}: columns"), columns.len(), rows.len())?;
         let places: Vec<f64> = (0..rows.len()).map(|k| k as f64).collect();
         Ok(Self {
             places: Sparse::from_triplets(argument, shape, rows, columns, &places)?,
@@ -102,6 +115,40 @@ impl Pattern {
         matrix.values_mut().iter_mut().for_each(|entry| *entry = value(*entry as usize));
         matrix
     }
+}
+
+/// A Jacobian that a callback returned whole. Unlike a model's own matrices it may be undefined in places.
+pub fn jacobian_from(callback: &str, matrix: Matrix) -> Result<Sparse> {
+    keeping_undefined(matrix, |matrix, _| matrix.to_sparse(callback))
+}
+
+/// The same for a Hessian, which may come from differences and so need only be roughly symmetric.
+pub fn hessian_from(callback: &str, matrix: Matrix) -> Result<Sparse> {
+    keeping_undefined(Matrix { epsilon: 1e-6, ..matrix }, |matrix, defined| {
+        if defined || matches!(matrix.layout, Layout::Triplets(_)) {
+            Ok(symmetric(matrix.shape.0, &matrix.upper_triangle(callback)?))
+        } else {
+            matrix.to_sparse(callback)
+        }
+    })
+}
+
+/// Takes entries that are not finite past the checks of `convert`, which is told whether there are none, as NaN.
+fn keeping_undefined(matrix: Matrix, convert: impl Fn(Matrix, bool) -> Result<Sparse>) -> Result<Sparse> {
+    const MARK: f64 = 1e290;
+    let is_defined = |value: f64| value.abs() < 0.5 * MARK;
+    if matrix.values.iter().all(|&value| is_defined(value)) {
+        return convert(matrix, true);
+    }
+    let marked: Vec<f64> =
+        matrix.values.iter().map(|&value| if is_defined(value) { value } else { MARK }).collect();
+    let mut converted = convert(Matrix { values: &marked, ..matrix }, false)?;
+    converted
+        .values_mut()
+        .iter_mut()
+        .filter(|value| !is_defined(**value))
+        .for_each(|value| *value = f64::NAN);
+    Ok(converted)
 }
 
 impl Model {

@@ -220,7 +220,7 @@ fn merged_pairs(terms: &MatrixList<(u32, u32, bool)>) -> Result<MatrixList<(u32,
     Ok(merged)
 }
 
-fn symmetric(order: usize, mut upper: &[Entry]) -> Sparse {
+pub(super) fn symmetric(order: usize, mut upper: &[Entry]) -> Sparse {
     let mut matrix = RowBuilder::new(order, upper.len());
     for i in 0..order {
         let row;

@@ -6,7 +6,7 @@ use crate::model::Names;
 use crate::run::{Certificate, Method, Outcome, Problem, Residuals, Run, Solution, Status};
 
 /// A point whose errors are within this multiple of the tolerance is `inaccurate`, and beyond it `stalled`.
-const USABLE: f64 = 1e4;
+pub(super) const USABLE: f64 = 1e4;
 
 pub(super) fn sizes(problem: &Problem) -> String {
     let (variables, rows, entries) = (problem.nvar(), problem.nrows(), problem.b.nnz());

@@ -30,14 +30,18 @@ pub fn solve(
     ensure_fits(least_memory(model), "solving this model")?;
     let problem = Problem::new(model, options.task);
     let start = start.map(|start| checked_start(&problem, start, sense)).transpose()?;
-    let convex = !problem.is_bilinear() && is_semidefinite(&problem.h, &run)?;
-    let plan = Plan::choose(&problem, method, convex)?;
-    run.log(|| conclusion::heading(&problem, plan.method));
+    let mut solution = if method == Method::Nonlinear || !model.nonlinear.is_empty() {
+        nonlinear::solve(model, &problem, method, start, run)?
+    } else {
+        let convex = !problem.is_bilinear() && is_semidefinite(&problem.h, &run)?;
+        let plan = Plan::choose(&problem, method, convex)?;
+        run.log(|| conclusion::heading(&problem, plan.method));
 
-    let mut judge = Judge::new(&problem, options.tolerance);
-    let outcome = plan.solve(&problem, start.as_ref(), &mut run, &mut judge)?;
-    let outcome = diagnosis::settle(&problem, plan, outcome, &mut run, &mut judge)?;
-    let mut solution = conclusion::certified(&problem, &model.names, plan, outcome, run, judge);
+        let mut judge = Judge::new(&problem, options.tolerance);
+        let outcome = plan.solve(&problem, start.as_ref(), &mut run, &mut judge)?;
+        let outcome = diagnosis::settle(&problem, plan, outcome, &mut run, &mut judge)?;
+        conclusion::certified(&problem, &model.names, plan, outcome, run, judge)
+    };
     if sense < 0.0 {
         solution.objective = -solution.objective;
         solution.point.duals.values_mut().for_each(|value| *value = -*value);

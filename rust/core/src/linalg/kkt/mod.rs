@@ -121,6 +121,11 @@ impl Kkt {
         }
     }
 
+    /// Whether the factorisation chooses its pivots by size, and so needs no regularisation to be stable.
+    pub fn is_pivoted(&self) -> bool {
+        matches!(self.backend, Backend::Pivoted(_))
+    }
+
     /// How many pivots the last factorisation replaced.
     pub fn repaired(&self) -> usize {
         self.repaired

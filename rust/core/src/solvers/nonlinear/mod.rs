@@ -1,1 +1,342 @@
-//! The filter line-search method for problems with callbacks.
+//! A primal-dual interior-point method with a filter line search, for models with callbacks.
+//!
+//! It follows Wächter and Biegler, Math. Program. 106 (2006), 25–57, with an adaptive barrier parameter, a
+//! least-squares restoration phase, and steps along negative curvature at saddle points.
+
+mod barrier;
+mod curvature;
+mod differences;
+mod filter;
+mod form;
+mod functions;
+mod krylov;
+mod matrices;
+mod newton;
+mod quasi_newton;
+mod restoration;
+mod search;
+mod start;
+mod verify;
+
+use std::iter::zip;
+
+use barrier::{Barrier, Errors};
+use curvature::Saddle;
+use differences::Order;
+use filter::Filter;
+use form::{Direction, Form, Iterate};
+pub use functions::Functions;
+use newton::{Curvature, Newton};
+use quasi_newton::QuasiNewton;
+pub use start::first_point;
+
+use crate::Result;
+use crate::certify::nonlinear::{Candidate, Judge, Sample};
+use crate::linalg::vector::max_norm;
+use crate::run::{Iteration, Point, Run, Status};
+use crate::sparse::Sparse;
+
+const DEFAULT_ITERATIONS: usize = 3000;
+
+/// Variables beyond this size have diverged.
+const DIVERGED: f64 = 1e20;
+
+/// The error below which first-order differences no longer tell the way.
+const NEEDS_ACCURACY: f64 = 1e-3;
+
+/// How many iterations in a row may leave both the error and the objective where they were.
+const PATIENCE: usize = 30;
+
+pub(crate) fn tune(name: &str, default: f64) -> f64 {
+    thread_local! { static ALL: std::collections::HashMap<String, f64> = std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_owned(), v.parse().ok()?))).collect(); }
+    ALL.with(|all| if all.is_empty() { default } else { all.get(name).copied().unwrap_or(default) })
+}
+
+/// Iterates until `judge` accepts a point or there is a reason to stop. The judge holds the best point.
+///
+/// The status is a claim: `Unbounded` only says that the iterates diverge.
+pub fn solve<'a>(
+    functions: &mut Functions<'a>,
+    judge: &mut Judge<'a>,
+    start: &Point,
+    run: &mut Run,
+) -> Result<Status> {
+    let (form, iterate) = start::begin(functions, judge, start, run.options)?;
+    let approximation = (!functions.has_exact_hessian()).then(|| QuasiNewton::new(form.n));
+    let mut solver = Solver {
+        newton: Newton::new(&form, approximation.as_ref().map_or(0, QuasiNewton::rank)),
+        barrier: Barrier::new(0.1 * iterate.complementarity().min(1.0)),
+        filter: Filter::new(iterate.primal.infeasibility()),
+        random: fastrand::Rng::with_seed(run.options.seed as u64),
+        saddle: None,
+        trials: 0,
+        short_steps: 0,
+        progress: Progress::default(),
+        approximation,
+        form,
+        iterate,
+        functions,
+        judge,
+        run,
+    };
+    if !start.has_duals() {
+        solver.estimate_multipliers()?;
+    }
+    solver.iterate()
+}
+
+struct Solver<'s, 'a, 'r> {
+    functions: &'s mut Functions<'a>,
+    judge: &'s mut Judge<'a>,
+    run: &'s mut Run<'r>,
+    form: Form,
+    iterate: Iterate,
+    newton: Newton,
+    barrier: Barrier,
+    filter: Filter,
+    approximation: Option<QuasiNewton>,
+    random: fastrand::Rng,
+    saddle: Option<Saddle>,
+    progress: Progress,
+    /// Trial points since the last record.
+    trials: usize,
+    /// How many of the latest steps were cut to a small part of their length.
+    short_steps: usize,
+}
+
+/// The error and the objective when one of them last changed by a margin, and the iterations since.
+#[derive(Default)]
+struct Progress {
+    mark: Option<(f64, f64)>,
+    idle: usize,
+}
+
+impl Progress {
+    fn note(&mut self, error: f64, objective: f64, margin: f64) {
+        self.idle += 1;
+        if self.mark.is_none_or(|mark| error < 0.9 * mark.0 || (objective - mark.1).abs() > margin) {
+            *self = Self { mark: Some((error, objective)), idle: 0 };
+        }
+    }
+}
+
+impl Solver<'_, '_, '_> {
+    fn iterate(&mut self) -> Result<Status> {
+        loop {
+            let hessian = self.exact_hessian(1.0)?;
+            let mut candidate = self.measure(hessian.as_ref());
+            if candidate.residuals.worst() <= NEEDS_ACCURACY.max(self.run.options.tolerance)
+                && self.sharpen()?
+            {
+                candidate = self.measure(hessian.as_ref());
+            }
+            let limit = self.report(&candidate)?;
+            if self.judge.accepts(&candidate.residuals) {
+                match &hessian {
+                    Some(hessian) if self.functions.has_objective() && self.leave_saddle(hessian)? => {
+                        match limit {
+                            Some(status) => return Ok(status),
+                            None => continue,
+                        }
+                    }
+                    _ => return Ok(Status::Optimal),
+                }
+            }
+            if let Some(status) = limit {
+                return Ok(status);
+            }
+            if max_norm(&candidate.point.x) > DIVERGED {
+                return Ok(Status::Unbounded);
+            }
+            let margin = 1e-10 * self.gap_scale() / self.form.objective + 1e-13 * candidate.objective.abs();
+            self.progress.note(candidate.residuals.worst(), candidate.objective, margin);
+            let infeasible = candidate.residuals.feasibility > self.run.options.tolerance;
+            let creeping = self.progress.idle >= PATIENCE
+                || (infeasible && self.short_steps >= tune("CREEP", 10.0) as usize);
+            if (creeping || !self.step(hessian.as_ref())?)
+                && let Some(status) = self.recover(infeasible)?
+            {
+                return Ok(status);
+            }
+        }
+    }
+
+    /// Takes a Newton step for the barrier problem, and returns whether the line search found a point.
+    fn step(&mut self, hessian: Option<&Sparse>) -> Result<bool> {
+        let (form, iterate) = (&self.form, &self.iterate);
+        let mut gradient = form.lagrangian_gradient(&iterate.slopes, 1.0, &iterate.y);
+        let errors = Errors::new(form, iterate, &gradient);
+        if !form.sides.is_empty() {
+            let smallest =
+                tune("MUMIN", 1e-3) * self.run.options.tolerance * self.gap_scale() / form.sides.len() as f64;
+            self.barrier.review(iterate, &errors, smallest);
+        }
+        let curvature = match (hessian, &self.approximation) {
+            (Some(hessian), _) => Curvature::Exact(hessian),
+            (None, Some(approximation)) => Curvature::Approximate(approximation),
+            (None, None) => Curvature::None,
+        };
+        self.newton.load(form, &iterate.slopes.jacobian, curvature, form.stiffness(iterate), self.run)?;
+        self.run.counts.newton_steps += 1;
+        let Some(direction) = self.direction(&mut gradient, &errors)? else { return Ok(false) };
+        self.filter.follow(self.barrier.mu);
+        let moved = self.search(&direction, &gradient)?;
+        if moved && self.newton.softness > 0.0 {
+            self.estimate_multipliers()?;
+        }
+        Ok(moved)
+    }
+
+    /// The Newton direction for the `μ` that it settles on, whose barrier it adds to `gradient`.
+    fn direction(&mut self, gradient: &mut [f64], errors: &Errors) -> Result<Option<Direction>> {
+        let (form, iterate, residual) = (&self.form, &self.iterate, &self.iterate.primal.residual);
+        if form.sides.is_empty() || !self.barrier.is_adaptive() {
+            form.add_barrier_gradient(self.barrier.mu, &iterate.primal, gradient);
+            return self.newton.step(form, gradient, residual, self.run);
+        }
+        let mut pull = vec![0.0; gradient.len()];
+        form.add_barrier_gradient(1.0, &iterate.primal, &mut pull);
+        let Some(mut direction) = self.newton.step(form, gradient, residual, self.run)? else {
+            return Ok(None);
+        };
+        let Some(centring) = self.newton.solve(form, &pull, &vec![0.0; residual.len()]) else {
+            return Ok(None);
+        };
+        self.barrier.choose(form, iterate, errors, &direction.w, &centring.w);
+        direction.add(self.barrier.mu, &centring);
+        form.add_barrier_gradient(self.barrier.mu, &iterate.primal, gradient);
+        Ok(Some(direction))
+    }
+
+    /// When steps fail or creep: tries the remedies in order of cost, and says why the solve ends if none is left.
+    fn recover(&mut self, infeasible: bool) -> Result<Option<Status>> {
+        if let Some(status) = self.run.poll()? {
+            return Ok(Some(status));
+        }
+        self.short_steps = 0;
+        if self.sharpen()? {
+            return Ok(None);
+        }
+        if infeasible {
+            self.progress.idle = 0;
+            return self.restore();
+        }
+        let remedied = self.progress.idle < PATIENCE
+            && (self.filter.clear()
+                || self.approximation.as_mut().is_some_and(QuasiNewton::reset)
+                || (!self.form.sides.is_empty()
+                    && (self.barrier.hold(&self.iterate) || self.barrier.lower())));
+        Ok((!remedied).then_some(Status::Stalled))
+    }
+
+    /// Turns to more accurate finite differences, and returns whether there were any to turn to.
+    fn sharpen(&mut self) -> Result<bool> {
+        if !self.functions.sharpen() {
+            return Ok(false);
+        }
+        let slopes = self.functions.slopes(&self.iterate.primal.w[..self.form.n])?;
+        if slopes.is_finite() {
+            self.iterate.slopes = slopes;
+        }
+        self.judge.discredit_best();
+        self.progress = Progress::default();
+        Ok(true)
+    }
+
+    /// The Hessian of `σ·f − yᵀc`, if the model has one and it is defined here.
+    fn exact_hessian(&mut self, sigma: f64) -> Result<Option<Sparse>> {
+        if !self.functions.has_exact_hessian() {
+            return Ok(None);
+        }
+        let (x, y) = (&self.iterate.primal.w[..self.form.n], self.form.unscaled(&self.iterate.y));
+        let hessian = self.functions.lagrangian_hessian(x, sigma, &y)?;
+        if self.run.history.is_empty() {
+            start::require_finite("hessian", hessian.entries())?;
+        }
+        Ok(max_norm(hessian.values()).is_finite().then_some(hessian))
+    }
+
+    /// Sets `y` to the least-squares multipliers, or to zero if those are implausibly large.
+    fn estimate_multipliers(&mut self) -> Result<()> {
+        let (form, iterate) = (&self.form, &mut self.iterate);
+        iterate.y.fill(0.0);
+        if iterate.y.is_empty() {
+            return Ok(());
+        }
+        let mut gradient = form.lagrangian_gradient(&iterate.slopes, 1.0, &iterate.y);
+        form.add_forces(-1.0, &iterate.z, &mut gradient);
+        self.newton.load(
+            form,
+            &iterate.slopes.jacobian,
+            Curvature::None,
+            vec![1.0; gradient.len()],
+            self.run,
+        )?;
+        self.newton.softness = 1e-8;
+        let estimate = self.newton.step(form, &gradient, &iterate.y, self.run)?;
+        if let Some(Direction { y, .. }) = estimate.filter(|estimate| max_norm(&estimate.y) <= 1e3) {
+            iterate.y = y;
+        }
+        Ok(())
+    }
+
+    /// After a jump to another point: starts again from the barrier problem for `mu`.
+    fn restart_barrier(&mut self, mu: f64) {
+        for (z, distance) in zip(&mut self.iterate.z, &self.iterate.primal.distances) {
+            *z = z.max((mu / distance).min(1e3));
+        }
+        self.barrier = Barrier::new(mu);
+        self.progress = Progress::default();
+    }
+
+    /// After restoration, whose multipliers belong to another problem.
+    fn recentre(&mut self, mu: f64) -> Result<()> {
+        self.iterate.z.fill(0.0);
+        self.restart_barrier(mu);
+        if tune("REZ", 0.0) > 0.0 {
+            self.iterate.z.fill(1.0);
+        }
+        self.estimate_multipliers()
+    }
+
+    /// What the judge takes the gap relative to, in the scaled objective's units.
+    fn gap_scale(&self) -> f64 {
+        let Iterate { primal, slopes, .. } = &self.iterate;
+        self.form.objective
+            * self.judge.gap_scale(primal.objective, &primal.w[..self.form.n], &slopes.gradient)
+    }
+
+    fn measure(&mut self, hessian: Option<&Sparse>) -> Candidate {
+        let (form, Iterate { primal, slopes, y, z }) = (&self.form, &self.iterate);
+        let (mut forces, mut multipliers) = (vec![0.0; form.bounds.len()], vec![0.0; y.len()]);
+        // Without an objective every feasible point is optimal, with zero multipliers.
+        if max_norm(&slopes.gradient) > 0.0 || self.judge.slopes().0 > 0.0 {
+            form.add_forces(form.objective.recip(), z, &mut forces);
+            multipliers = form.unscaled(y);
+        }
+        forces.truncate(form.n);
+        let sample = Sample {
+            x: &primal.w[..form.n],
+            objective: primal.objective,
+            rows: &primal.rows,
+            gradient: &slopes.gradient,
+            jacobian: &slopes.jacobian,
+            hessian,
+            difference_step: self.functions.difference_order().map(|_| Order::Second.step()),
+        };
+        self.judge.measure(sample, forces, multipliers)
+    }
+
+    fn report(&mut self, candidate: &Candidate) -> Result<Option<Status>> {
+        let record = Iteration {
+            iteration: 0,
+            objective: candidate.objective,
+            optimality: candidate.residuals.stationarity,
+            feasibility: candidate.residuals.feasibility,
+            complementarity: candidate.residuals.gap,
+            penalty: self.barrier.mu,
+            inner_steps: std::mem::take(&mut self.trials),
+        };
+        self.run.report(record, DEFAULT_ITERATIONS, || candidate.point.clone())
+    }
+}
