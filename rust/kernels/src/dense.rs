@@ -288,6 +288,8 @@ impl PivotedLdlt {
     #[inline(never)]
     pub fn factor(&mut self, threads: Threads) -> Inertia {
         let order = self.forward.len();
+        // faer does not write the entry of a column that has nothing to eliminate.
+        self.subdiagonal.fill(0.0);
         threads.for_flops(cube(order) / 12.0).run(|par| {
             with_scratch(
                 lblt::factor::cholesky_in_place_scratch::<usize, f64>(order, par, Default::default()),
