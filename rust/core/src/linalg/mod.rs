@@ -1,10 +1,14 @@
 //! The linear algebra that the solvers share.
 
+pub mod chordal;
+mod congruence;
 pub mod convexity;
 pub mod kkt;
+pub mod lanczos;
 pub mod ldl;
 pub mod memory;
 pub mod schur;
+pub mod strips;
 pub mod symmetric;
 pub mod vector;
 

@@ -14,6 +14,7 @@ use std::sync::Arc;
 use assembly::Assembly;
 use condensed::Condensed;
 use merged::Merged;
+pub use terms::is_rank_one;
 
 use super::Breakdown;
 use super::kkt::{Refinement, Regularisation, Signs, System};

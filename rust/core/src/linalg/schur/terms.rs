@@ -86,7 +86,7 @@ impl Splitter {
 
     pub fn shape(&mut self, a: &[Entry]) -> Shape {
         let support = self.support(a).len();
-        if is_rank_one(a, support) {
+        if is_rank_one(a) {
             return Shape { form: Form::RankOne, rank: 1, support, length: 2 * support };
         }
         let mut rank = 0;
@@ -129,11 +129,13 @@ impl Splitter {
 }
 
 /// Whether `a` is full on its support and each entry is that of `a₁·a₁ᵀ/a₁₁`, up to its own rounding.
-fn is_rank_one(a: &[Entry], support: usize) -> bool {
+pub fn is_rank_one(a: &[Entry]) -> bool {
+    let support = a.partition_point(|entry| entry.row == a[0].row);
     let pairs = (0..support).flat_map(|i| (i..support).map(move |j| (i, j)));
     a.len() == support * (support + 1) / 2
         && pairs.zip(a).all(|((i, j), entry)| {
-            (a[i].value / a[0].value * a[j].value - entry.value).abs()
-                <= 8.0 * f64::EPSILON * entry.value.abs()
+            (entry.row, entry.column) == (a[i].column, a[j].column)
+                && (a[i].value / a[0].value * a[j].value - entry.value).abs()
+                    <= 8.0 * f64::EPSILON * entry.value.abs()
         })
 }

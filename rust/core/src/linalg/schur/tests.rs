@@ -60,7 +60,8 @@ fn each_storage_holds_the_operator_and_solves_with_it() {
         diagonal[..nvar].fill(1.0);
         newton.factor(&b, &diagonal, Regularisation::default()).unwrap();
         let (rhs, mut x) = (vec![1.0; nvar + 4], vec![0.0; nvar + 4]);
-        assert!(newton.solve(&b, &diagonal, &rhs, &mut x, Refinement { tolerance: 1e-12, steps: 3 }) < 1e-9);
+        let error = newton.solve(&b, &diagonal, &rhs, &mut x, Refinement { tolerance: 1e-12, steps: 3 });
+        assert!(error < 1e-14 * max_norm(newton.diagonal()) * max_norm(&x[..nvar]), "{error}");
 
         let mut difference = vec![0.0; nvar];
         newton.multiply(&x[..nvar], &mut difference);
