@@ -26,16 +26,17 @@ fn holds(problem: &Problem, tolerance: f64, error: f64, proved: f64, terms: f64)
 pub(super) fn farkas(problem: &Problem, tolerance: f64, candidate: &Duals) -> Option<Duals> {
     let mut duals = candidate.clone();
     drop_absent_sides(&mut duals.linear, &problem.rows);
-    let (mut block_force, mut block_terms) = (vec![0.0; problem.nvar()], vec![0.0; problem.nvar()]);
-    let blocks = matrix::combine(&problem.blocks, &mut duals.matrix, &mut block_force, &mut block_terms)?;
+    let block_weights = matrix::row_weights(&problem.blocks, &duals.matrix);
     let row_size = |i: usize| match max_norm(problem.b.row_slices(i).1) {
         0.0 => 1.0,
         size => size,
     };
     let weights: Vec<f64> = duals.linear.iter().enumerate().map(|(i, y)| y.abs() * row_size(i)).collect();
-    let heaviest = max_norm(&weights).max(max_norm(&block_terms));
+    let heaviest = max_norm(&weights).max(max_norm(&block_weights));
     for level in NOISE_LEVELS {
-        let (mut force, mut terms) = (block_force.clone(), block_terms.clone());
+        let (mut force, mut terms) = (vec![0.0; problem.nvar()], vec![0.0; problem.nvar()]);
+        let noise = (&block_weights[..], level * heaviest);
+        let blocks = matrix::combine(&problem.blocks, &mut duals.matrix, noise, &mut force, &mut terms);
         let (mut proved, mut proved_terms, mut error) = (blocks.support, blocks.support_terms, blocks.error);
         for (i, y) in duals.linear.iter_mut().enumerate() {
             if weights[i] <= level * heaviest {
