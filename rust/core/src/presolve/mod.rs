@@ -66,7 +66,7 @@ impl<'a> Presolved<'a> {
         point
     }
 
-    fn backward(&self, mut point: Point, vectors: Vectors) -> Point {
+    pub fn backward(&self, mut point: Point, vectors: Vectors) -> Point {
         self.scaling.backward(&mut point);
         let Some(split) = &self.split else {
             return self.trail.backward(self.original, point, vectors);

@@ -140,7 +140,8 @@ impl Plan {
         referee: &mut dyn Referee,
     ) -> Result<Outcome> {
         match self.method {
-            Method::Interior => interior::solve(problem, start, run, referee),
+            Method::Interior => dual_form::solve(problem, start, run, referee)
+                .unwrap_or_else(|| interior::solve(problem, start, run, referee)),
             _ => penalty::solve(problem, start, run, referee),
         }
     }
