@@ -15,6 +15,9 @@ use crate::sparse::Sparse;
 /// How many long rows are condensed by one dense product.
 const PANEL: usize = 64;
 
+/// faer's Cholesky kernel works on whole tiles, and so overwrites up to this many entries above the diagonal.
+const BAND: usize = 32;
+
 pub(super) struct Condensed {
     order: usize,
     square: Vec<f64>,
@@ -32,11 +35,12 @@ pub(super) struct Condensed {
     complement: Vec<f64>,
     multipliers: Vec<f64>,
     panel: Vec<f64>,
+    band: Vec<f64>,
 }
 
 impl Condensed {
     pub fn bytes(order: usize, equalities: usize) -> f64 {
-        8.0 * (order as f64 * (order + equalities + PANEL) as f64 + (equalities as f64).powi(2))
+        8.0 * (order as f64 * (order + equalities + PANEL + BAND) as f64 + (equalities as f64).powi(2))
     }
 
     pub fn new(b: &Sparse, equalities: &[usize], signs: Signs, threads: Threads) -> Self {
@@ -54,6 +58,7 @@ impl Condensed {
             complement: vec![0.0; count * count],
             multipliers: vec![0.0; count],
             panel: Vec::new(),
+            band: vec![0.0; order * BAND],
         }
     }
 
@@ -105,8 +110,17 @@ impl Condensed {
             self.multipliers[k] = delta * self.stretches[k];
         }
         self.condense(b);
-        symmetric::cholesky(&mut self.square, order, self.threads)?;
+        self.visit_band(|matrix, saved| saved.copy_from_slice(matrix));
+        let factored = symmetric::cholesky(&mut self.square, order, self.threads);
+        self.visit_band(|matrix, saved| matrix.copy_from_slice(saved));
+        factored?;
         if self.equalities.is_empty() { Ok(()) } else { self.factor_complement(b) }
+    }
+
+    fn visit_band(&mut self, visit: impl Fn(&mut [f64], &mut [f64])) {
+        for (j, saved) in self.band.chunks_exact_mut(BAND).enumerate() {
+            visit(&mut self.square[j * self.order..][j.saturating_sub(BAND)..j], &mut saved[..j.min(BAND)]);
+        }
     }
 
     /// A weight for row `i` that drowns no diagonal entry, or one that outweighs negative curvature.
