@@ -18,6 +18,7 @@ Loading goes through the ordinary setters, so a damaged form cannot make an inva
 from __future__ import annotations
 
 import contextlib
+import io
 import json
 import math
 import zipfile
@@ -31,8 +32,9 @@ from . import _arrays, _core
 from ._errors import VERSION, FormatError, OutOfMemoryError, UnsupportedError, check_version
 from ._handle import Handle
 
-#: The most that the arrays of an `.npz` file may hold, once decompressed.
-MAX_BYTES = 1 << 33
+#: We write `.npz` files uncompressed. One that others compressed may expand by this factor, or to this size.
+_MAX_RATIO = 200
+_ALWAYS_ALLOWED_BYTES = 1 << 26
 
 Arrays = dict[str, NDArray[Any]]
 _TRIPLETS = ("values", "rows", "columns")
@@ -78,8 +80,9 @@ def write_npz(handle: Handle, file: IO[bytes]) -> None:
 def read_npz(file: IO[bytes], path: str) -> Handle:
     with _blaming(path), zipfile.ZipFile(file) as archive:
         members = archive.infolist()
-        if sum(member.file_size for member in members) > MAX_BYTES:
-            raise ValueError(f"it holds more than the limit of {MAX_BYTES >> 30} GiB")
+        limit = max(_ALWAYS_ALLOWED_BYTES, _MAX_RATIO * file.seek(0, io.SEEK_END))
+        if sum(member.file_size for member in members) > limit:
+            raise ValueError(f"it expands to more than the limit of {_MAX_RATIO} times its size")
         stamp = [member for member in members if member.filename == "version.npy"]
         check_version({"version": _read_array(archive, stamp[0]).item()} if stamp else {}, path)
         arrays = {member.filename.removesuffix(".npy"): _read_array(archive, member) for member in members}

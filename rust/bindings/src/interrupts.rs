@@ -137,7 +137,7 @@ pub fn on_worker<T: Send + 'static>(
         match messages.recv_timeout(Duration::from_millis(POLL_MILLISECONDS)) {
             Ok(Message::Log(line)) => observer.log(&line),
             Ok(Message::Iteration(record, point, reply)) => {
-                drop(reply.send(observer.iteration(&record, &point)))
+                let _ = reply.send(observer.iteration(&record, &point));
             }
             Ok(Message::Done(outcome)) => return outcome,
             Err(RecvTimeoutError::Timeout) => {}
