@@ -75,7 +75,9 @@ def contents(path: Path) -> bytes:
             chunks.append(chunk)
             total += len(chunk)
     cause = f"the file is larger than the limit of {_core.MAX_FILE_BYTES} bytes"
-    raise _errors.FormatError(f"{printable(shown(path))}: {cause}", path=shown(path), cause=cause, fault="limit")
+    raise _errors.FormatError(
+        f"{printable(shown(path))}: {cause}", path=shown(path), cause=cause, fault="limit"
+    )
 
 
 @contextlib.contextmanager
@@ -106,7 +108,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 def _reporting(path: Path, verb: str) -> Iterator[None]:
     name = shown(path)
     if "\0" in name:
-        raise _errors.FileError(f"cannot {verb} {printable(name)}: the name holds a null character", path=name)
+        raise _errors.FileError(
+            f"cannot {verb} {printable(name)}: the name holds a null character", path=name
+        )
     try:
         yield
     except _errors.OptiHandleError:

@@ -3,7 +3,6 @@
 use numpy::PyArray1;
 use optihandle_core::formats::mps::{self, Selection};
 use optihandle_core::formats::{self, ReadOptions, sdpa};
-use optihandle_core::model::options::Task;
 use optihandle_core::model::{Handle, Options, Snapshot};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
@@ -34,7 +33,7 @@ fn read_problem(
     let loaded = py.detach(|| caught(|| formats::read(data, path, switches))).or_raise()?;
     let mut options = Options::default();
     if loaded.maximize {
-        options.task = Task::Maximize;
+        options.apply("task = maximize").or_raise()?;
     }
     Ok((PyHandle(Handle::from_parts(loaded.model, options)), loaded.warnings))
 }

@@ -61,17 +61,23 @@ fn decompress(bytes: &[u8]) -> Parsed<Cow<'_, [u8]>> {
 
 /// All members of a gzip file. Like gzip itself, this passes over padding after the last.
 fn gunzip(mut bytes: &[u8], limit: u64) -> Parsed<Vec<u8>> {
-    let mut plain = Vec::new();
+    let (mut plain, mut chunk) = (Vec::new(), vec![0; 1 << 16]);
     while bytes.starts_with(GZIP) {
-        match GzDecoder::new(&mut bytes).take(limit + 1 - plain.len() as u64).read_to_end(&mut plain) {
-            Err(error) if error.kind() == std::io::ErrorKind::OutOfMemory => {
-                refuse!(Memory, "the decompressed file does not fit in memory")
+        let mut member = GzDecoder::new(&mut bytes);
+        // `read_to_end` would abort the process when memory runs out.
+        loop {
+            let len = match member.read(&mut chunk) {
+                Ok(0) => break,
+                Ok(len) => len,
+                Err(error) => refuse!(Encoding, "the gzip data is damaged or cut short ({error})"),
+            };
+            if (plain.len() + len) as u64 > limit {
+                refuse!(Limit, "the file decompresses to more than {limit} bytes, the limit for its size");
             }
-            Err(error) => refuse!(Encoding, "the gzip data is damaged or cut short ({error})"),
-            Ok(_) if plain.len() as u64 > limit => {
-                refuse!(Limit, "the file decompresses to more than {limit} bytes, the limit for its size")
+            if plain.try_reserve(len).is_err() {
+                refuse!(Memory, "the decompressed file does not fit in memory");
             }
-            Ok(_) => {}
+            plain.extend_from_slice(&chunk[..len]);
         }
     }
     Ok(plain)
