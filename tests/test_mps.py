@@ -32,6 +32,7 @@ def ending(lines):
     "lines, lower, upper",
     [
         (" UP b x 0", 0, 0),
+        (" UP b x 0.5-100", 0, 0.5e-100),
         (" UP b x -1", -inf, -1),
         (" UP b x -1\n LO b x -3", -3, -1),
         (" FR b x\n UP b x 2", -inf, 2),
@@ -79,6 +80,7 @@ def test_ranges(tmp_path, lines, lower, upper):
         BASE.replace(" rhs cap 5 mix 6", "RHS cap 5\nRHS mix 6"),
         BASE.replace(" rhs cap 5 mix 6", " mix cap 5\n mix mix 6"),
         BASE.replace("cap", "$cap").replace(" x ", " *x "),
+        ending("QUADOBJ\n x y 0"),
         BASE + "Notes may follow.\nROWS are not counted here.\n",
     ],
 )
@@ -145,8 +147,14 @@ def test_names_and_order_are_kept(tmp_path):
 def test_card_numbers_and_repeated_names_in_fixed_columns(tmp_path):
     text = text_of("names_with_spaces.mps").replace("MIN A", "M   A")
     cards = text.replace("    ORE 1     MIN B", "              MIN B").splitlines()
-    numbered = "\n".join(f"{card:72}{10 * k:08}" if card[0] == " " else card for k, card in enumerate(cards))
+    numbered = "\n".join(f"{card:72}{10 * k:08}" for k, card in enumerate(cards))
     assert numbers(read_text(tmp_path, numbered)) == numbers(read_text(tmp_path, text))
+
+
+def test_quadratic_section_of_an_objective_with_blanks(tmp_path):
+    text = text_of("names_with_spaces.mps").replace("NET COST", "COST 1  ")
+    text = text.replace("ENDATA", "QSECTION      COST 1\n    ORE 2     ORE 1     4.\nENDATA")
+    assert numbers(read_text(tmp_path, text))["h"] == [[4], [0], [1]]
 
 
 def test_constant_is_minus_the_rhs_unless_dropped(tmp_path):

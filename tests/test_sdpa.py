@@ -32,6 +32,7 @@ def test_blocks_and_entries(tmp_path):
         BASE.replace("2 -2\n1.5 2.5", "{2,\n-2}\n{\n1.5D0,\n2.5} the costs"),
         BASE.replace("0 1 1 2", "0.0 1.0e+00 2 1"),
         BASE.replace(" ", ","),
+        BASE.replace("2 -2", "2 -2 = 2 sizes"),
         BASE.replace("4.0", "4.0 * a remark\n* and a comment\n"),
         BASE + "0 1 2 1 3.0\n",
         BASE + "1 2 1 2 0.0\n",

@@ -5,7 +5,8 @@ use std::io::Read;
 
 use flate2::bufread::GzDecoder;
 
-use super::fault::{Parsed, ensure_fits, refuse};
+use super::fault::{Cause, Fault, Parsed, ensure_fits, refuse};
+use super::text::lines;
 use crate::Result;
 
 /// The most bytes that a file may have, after decompression. Line numbers then fit in 32 bits.
@@ -13,8 +14,8 @@ pub const MAX_BYTES: u64 = 4_000_000_000;
 /// Compressed data may grow to `FREE_GROWTH` bytes, or to `MAX_RATIO` times its size if that is more.
 const FREE_GROWTH: u64 = 64_000_000;
 const MAX_RATIO: u64 = 200;
-/// Bytes of memory that parsing typically takes for each byte of text.
-const PARSING_COST: f64 = 5.0;
+/// About the most memory that parsing takes for a line, beside its text.
+const BYTES_PER_LINE: f64 = 100.0;
 
 const GZIP: &[u8] = b"\x1f\x8b";
 const OTHER_ARCHIVES: [(&[u8], &str); 5] = [
@@ -29,12 +30,15 @@ const OTHER_ARCHIVES: [(&[u8], &str); 5] = [
 pub fn parse<T>(bytes: &[u8], path: &str, parser: impl FnOnce(&str) -> Parsed<T>) -> Result<T> {
     let run = || {
         let bytes = decompress(bytes)?;
-        ensure_fits(PARSING_COST * bytes.len() as f64, "reading the file")?;
+        let count = |end| memchr::memchr_iter(end, &bytes).count() as f64;
+        let parsing = BYTES_PER_LINE * count(b'\n').max(count(b'\r'));
+        ensure_fits(3.0 * bytes.len() as f64 + parsing, "reading the file")?;
         let text = decode(&bytes);
-        // DOS ends a file with Ctrl-Z, and some transfers pad it with zeros.
-        let text = text.trim_end_matches(['\0', '\x1a']);
-        if memchr::memchr(0, text.as_bytes()).is_some() {
-            refuse!(Encoding, "the file holds binary data, not text");
+        // C ends a string with a zero, and DOS a file with Ctrl-Z.
+        let text = text.strip_suffix('\0').unwrap_or(&text).trim_end_matches('\x1a');
+        if let Some(zero) = memchr::memchr(0, text.as_bytes()) {
+            let line = lines(&text[..=zero]).count() as u32;
+            return Err(Fault::new(Cause::Encoding, "the file holds binary data, not text").at(line));
         }
         parser(text)
     };
@@ -126,8 +130,8 @@ fn decode_wide(bytes: &[u8], width: usize, big_endian: bool) -> String {
     }
 }
 
-/// UTF-8 where it is valid, and elsewhere Windows-1252, which includes the letters of Latin-1. Distinct
-/// bytes stay distinct, so another code page can garble how a name looks but not what it refers to.
+/// UTF-8 where it is valid, and elsewhere Windows-1252, which includes the letters of Latin-1. Another
+/// code page garbles a name in the same way wherever it stands, so the problem stays the same.
 fn decode_legacy(bytes: &[u8]) -> String {
     const FROM_128: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
     let character = |&byte: &u8| FROM_128.chars().nth(usize::from(byte & 0x7f)).unwrap_or(char::from(byte));

@@ -31,9 +31,9 @@ pub enum Cause {
 
 #[derive(Clone, Debug)]
 pub struct Fault {
-    cause: Cause,
+    pub cause: Cause,
     message: String,
-    pub line: Option<u32>,
+    line: Option<u32>,
 }
 
 impl Fault {

@@ -50,7 +50,14 @@ pub fn try_number(word: &str) -> Option<f64> {
 
 #[cold]
 fn respelled(word: &str) -> Option<f64> {
-    fast_float2::parse(word.replace(['D', 'd'], "e").replace('\u{2212}', "-")).ok()
+    let mut word = word.replace(['D', 'd'], "e").replace('\u{2212}', "-");
+    // Fortran leaves the letter out of a long exponent, as in 0.5-100.
+    if let Some(sign) =
+        word.rfind(['+', '-']).filter(|&sign| word[..sign].contains('.') && !word.contains(['e', 'E']))
+    {
+        word.insert(sign, 'e');
+    }
+    fast_float2::parse(word).ok()
 }
 
 /// A number that may be infinite.

@@ -80,9 +80,10 @@ impl Document {
         if !self.hessian.values.is_empty() {
             self.hessian.fold();
             let advice = "; this section takes one triangle, and QMATRIX both";
-            h = Some(Arc::new(
-                self.hessian.compress(&self.column_names, &self.column_names, advice)?.mirrored(),
-            ));
+            let upper = self.hessian.compress(&self.column_names, &self.column_names, advice)?;
+            let mut nonzeros = RowBuilder::new(upper.ncols(), upper.nnz());
+            (0..upper.nrows()).for_each(|i| nonzeros.push_row(upper.row(i).filter(|entry| entry.1 != 0.0)));
+            h = Some(nonzeros.finish().mirrored()).filter(|h| h.nnz() > 0).map(Arc::new);
         }
         let mut c = vec![0.0; self.column_names.len()];
         self.objective.into_iter().flat_map(|row| self.matrix.row(row)).for_each(|(j, cost)| c[j] = cost);

@@ -25,6 +25,16 @@ pub struct Record<'a> {
 }
 
 impl Layout {
+    /// `line` without what stands from column 73 on, where a punched card had its number.
+    #[inline]
+    pub fn without_card_number(self, line: &str) -> &str {
+        if self != Self::Fixed || line.len() <= 72 {
+            return line;
+        }
+        let card = Card::new(line);
+        if card.field(61, 72).is_empty() { line[..card.offset(72)].trim_ascii_end() } else { line }
+    }
+
     /// Fields that are left out show only in the count, or in whether a word is `known` as a row or
     /// column, whichever `section` refers to.
     #[inline]
@@ -34,9 +44,8 @@ impl Layout {
         section: Section,
         known: impl Fn(&str) -> bool,
     ) -> Parsed<Record<'a>> {
-        let is_remark = |word: &str| word.starts_with(['$', '*']) && !known(word);
         if self == Self::Fixed {
-            let Some(record) = fixed(line, section, is_remark) else {
+            let Some(record) = fixed(line, section, known) else {
                 refuse!(Fields, "the fields are not in the fixed columns that the lines above keep to");
             };
             return Ok(record);
@@ -46,7 +55,7 @@ impl Layout {
         let (mut words, mut count) = ([""; 6], 0);
         while !rest.is_empty() && count < words.len() {
             (words[count], rest) = if self == Self::Free { first_word(rest) } else { first_phrase(rest) };
-            if count > 0 && is_remark(words[count]) {
+            if count > 0 && is_remark(words[count], &known) {
                 break;
             }
             count += 1;
@@ -70,6 +79,11 @@ impl Layout {
     }
 }
 
+/// Whether the rest of the line, from `word` on, is a remark.
+fn is_remark(word: &str, known: impl Fn(&str) -> bool) -> bool {
+    word.starts_with(['$', '*']) && !known(word)
+}
+
 pub fn takes_value(bound_type: &str) -> bool {
     !["FR", "MI", "PL", "BV"].iter().any(|code| bound_type.eq_ignore_ascii_case(code))
 }
@@ -87,20 +101,46 @@ fn first_phrase(text: &str) -> (&str, &str) {
     (text[..end].trim_ascii_end(), text[end..].trim_ascii_start())
 }
 
+/// A line by its columns, which count characters from 0.
+#[derive(Clone, Copy)]
+struct Card<'a> {
+    line: &'a str,
+    ascii: bool,
+}
+
+impl<'a> Card<'a> {
+    #[inline]
+    fn new(line: &'a str) -> Self {
+        Self { line, ascii: line.is_ascii() }
+    }
+
+    #[inline]
+    fn offset(self, column: usize) -> usize {
+        if self.ascii { column.min(self.line.len()) } else { self.wide_offset(column) }
+    }
+
+    #[cold]
+    fn wide_offset(self, column: usize) -> usize {
+        self.line.char_indices().nth(column).map_or(self.line.len(), |(offset, _)| offset)
+    }
+
+    #[inline]
+    fn is_blank(self, column: usize) -> bool {
+        self.line.as_bytes().get(self.offset(column)).is_none_or(|&byte| byte == b' ')
+    }
+
+    #[inline]
+    fn field(self, from: usize, to: usize) -> &'a str {
+        self.line[self.offset(from)..self.offset(to.max(from))].trim_ascii()
+    }
+}
+
 /// The fields by their columns. A number may run over the end of its field, as long as no name follows.
 #[inline]
-fn fixed<'a>(line: &'a str, section: Section, is_remark: impl Fn(&str) -> bool) -> Option<Record<'a>> {
-    let ascii = line.is_ascii();
-    let offset = |column: usize| match ascii {
-        true => column.min(line.len()),
-        false => line.char_indices().nth(column).map_or(line.len(), |(offset, _)| offset),
-    };
-    let blank = |column| line.as_bytes().get(offset(column)).is_none_or(|&byte| byte == b' ');
-    // Columns 73 to 80 of a punched card hold its number.
-    let numbered = offset(72) < line.len() && offset(80) == line.len() && (61..72).all(blank);
-    let end = if numbered { 72 } else { line.len() };
-    let field = |from, to| line[offset(from)..offset(to).max(offset(from))].trim_ascii();
-    let is_over = |rest: &str| rest.is_empty() || is_remark(first_word(rest).0);
+fn fixed<'a>(line: &'a str, section: Section, known: impl Fn(&str) -> bool) -> Option<Record<'a>> {
+    let card = Card::new(line);
+    let (blank, field, end) = (|column| card.is_blank(column), |from, to| card.field(from, to), line.len());
+    let is_over = |rest: &str| rest.is_empty() || is_remark(first_word(rest).0, &known);
 
     if ![0, 3, 12, 13].into_iter().all(blank) || memchr::memchr(b'\t', line.as_bytes()).is_some() {
         return None;
@@ -120,7 +160,8 @@ fn fixed<'a>(line: &'a str, section: Section, is_remark: impl Fn(&str) -> bool) 
     let after_name = field(23, end);
     let (value, rest) = if is_over(after_name) { ("", "") } else { first_word(after_name) };
     record.pairs[0] = (name, value);
-    if is_over(rest) {
+    // A name with blanks may start like a remark.
+    if rest.is_empty() || (is_over(rest) && !known(field(39, 47))) {
         return Some(record);
     }
     let (second, after) = first_word(field(48, end));

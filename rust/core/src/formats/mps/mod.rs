@@ -11,10 +11,13 @@ mod writer;
 pub use document::{Document, Selection};
 pub use writer::write;
 
+use std::borrow::Cow;
+
 use super::decode;
-use super::fault::Parsed;
+use super::fault::{Cause, Parsed};
 use crate::Result;
 use layout::Layout;
+use parser::Failure;
 
 /// Limits of this magnitude or more are infinite.
 const INFINITE: f64 = 1e20;
@@ -29,24 +32,18 @@ pub fn read(bytes: &[u8], path: &str, selection: &Selection) -> Result<Document>
 /// Reads the whole text in the first layout that fits it. If none does, the layout that came furthest
 /// is taken to be the file's, and its fault is reported.
 pub(super) fn parse(text: &str, selection: &Selection) -> Parsed<Document> {
-    let attempt = |text, layout| parser::parse(text, layout, selection);
+    let expanded = std::iter::once_with(|| layout::expand_tabs(text)).flatten();
+    let attempts = [Layout::Fixed, Layout::Free, Layout::Gapped].map(|layout| (Cow::Borrowed(text), layout));
     let mut faults = Vec::new();
-    for layout in [Layout::Fixed, Layout::Free, Layout::Gapped] {
-        match attempt(text, layout) {
+    for (text, layout) in attempts.into_iter().chain(expanded.map(|text| (Cow::Owned(text), Layout::Fixed))) {
+        match parser::parse(&text, layout, selection) {
             Ok(document) => return Ok(document),
-            Err(fault) => faults.push(fault),
+            Err(failure) => faults.push((layout, failure)),
         }
     }
-    if let Some(expanded) = layout::expand_tabs(text) {
-        match attempt(&expanded, Layout::Fixed) {
-            Ok(document) => return Ok(document),
-            Err(fault) => faults.push(fault),
-        }
-    }
-    // Among equals the free layout wins, since its messages do not depend on columns.
-    let free = faults.swap_remove(1);
-    Err(faults
-        .into_iter()
-        .fold(free, |best, next| if next.reached > best.reached { next } else { best })
-        .fault)
+    // Of those that came as far, one that could cut the line has the most to say about it.
+    let merit = |(layout, failure): &(Layout, Failure)| {
+        (failure.reached, failure.fault.cause != Cause::Fields, *layout == Layout::Free)
+    };
+    Err(faults.into_iter().max_by_key(merit).expect("a layout was tried").1.fault)
 }

@@ -64,7 +64,7 @@ impl<'a> Parser<'a> {
     }
 
     fn take(&mut self, line: Line<'a>) -> Parsed<()> {
-        let (text, section) = (line.text, self.section());
+        let (text, section) = (self.layout.without_card_number(line.text), self.section());
         self.line = line.number;
         if text.is_empty() {
             return Ok(());
@@ -115,9 +115,8 @@ impl<'a> Parser<'a> {
         match header.section {
             _ if argument.is_empty() => {}
             _ if self.awaits_value => self.setting(argument)?,
-            Section::Square => {
-                self.draft.quadratic_row =
-                    Some((argument, self.line)).filter(|_| self.rows.contains_key(argument))
+            Section::Square if self.rows.contains_key(argument) => {
+                self.draft.quadratic_row = Some((argument, self.line))
             }
             Section::Triangle if header.keyword == "QSECTION" => {
                 self.draft.quadratic_row = Some((argument, self.line))

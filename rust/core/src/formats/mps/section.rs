@@ -69,7 +69,8 @@ impl<'a> Header<'a> {
         }
         let (word, argument) = first_word(line);
         let &(keyword, section) = KEYWORDS.iter().find(|(keyword, _)| word.eq_ignore_ascii_case(keyword))?;
-        let names_a_row = matches!(keyword, "QSECTION" | "QCMATRIX") && first_word(argument).1.is_empty();
+        let names_a_row =
+            matches!(keyword, "QSECTION" | "QCMATRIX") && (!indented || first_word(argument).1.is_empty());
         let is_data = |word| try_number(word).is_some() || is_marker(word);
         let data = numeric && !names_a_row && argument.split_ascii_whitespace().any(is_data);
         (!data).then_some(Self { keyword, section, argument })
@@ -98,9 +99,8 @@ impl<'a> Header<'a> {
 #[inline]
 pub fn first_word(text: &str) -> (&str, &str) {
     let text = text.trim_ascii_start();
-    let (word, rest) = text.split_at(
-        text.bytes().position(|byte| byte <= b' ' && byte.is_ascii_whitespace()).unwrap_or(text.len()),
-    );
+    let (word, rest) =
+        text.split_at(text.bytes().position(|byte| byte.is_ascii_whitespace()).unwrap_or(text.len()));
     (word, rest.trim_ascii_start())
 }
 

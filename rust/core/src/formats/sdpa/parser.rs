@@ -116,7 +116,7 @@ impl<'a, Lines: Iterator<Item = Line<'a>>> Parser<Lines> {
             if found > 0 && !continues(first_text, text) {
                 return Err(short().at(first_line));
             }
-            let mut words = words(text);
+            let mut words = words(text.split('=').next().unwrap_or_default());
             for word in words.by_ref().take(count - found) {
                 list.push(parse(word)?);
             }
