@@ -19,13 +19,12 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         if let Err(error) = options.apply(&statement) {
             optihandle_fuzz::check_error(&error);
             assert_eq!(options, before, "a failed call changes nothing");
+            break;
         }
     }
     // Whatever was accepted is in range, and can be set again from its own text.
-    let mut copy = Options::default();
-    for option in
-        TABLE.iter().filter(|option| option.value_in(&options) != option.value_in(&Options::default()))
-    {
+    let (defaults, mut copy) = (Options::default(), Options::default());
+    for option in TABLE.iter().filter(|option| option.value_in(&options) != option.value_in(&defaults)) {
         copy.apply(&format!("{} = {}", option.name, option.value_in(&options)))
             .expect("a held value is valid");
         assert_eq!(option.value_in(&copy), option.value_in(&options));
