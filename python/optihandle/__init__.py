@@ -1,5 +1,6 @@
 """Linear, quadratic, semidefinite, bilinear and nonlinear optimisation on one problem handle."""
 
+from ._batch import BatchResult, solve_batch
 from ._core import __version__
 from ._errors import (
     AlreadyDefinedError,
@@ -45,6 +46,7 @@ from ._result import Duals, Iterate, Iteration, Residuals, Result, Status
 __all__ = [
     "AlreadyDefinedError",
     "ArgumentTypeError",
+    "BatchResult",
     "BoundsError",
     "CallbackError",
     "ClosedError",
@@ -87,6 +89,7 @@ __all__ = [
     "VectorError",
     "__version__",
     "read",
+    "solve_batch",
 ]
 
 # Pickles and tracebacks then name the public classes, which stay put when private modules move.

@@ -118,6 +118,21 @@ class Cancellation:
     def cancelled(self) -> bool: ...
     def run(self, work: Callable[[], Any]) -> Any: ...
 
+@final
+class Family:
+    def __new__(
+        cls, handle: Handle, method: str, keywords: dict[str, Any], varying: Sequence[bool]
+    ) -> Family: ...
+    def solve(
+        self,
+        vectors: Sequence[_Reals | None],
+        outputs: tuple[_Reals, _Reals, _Reals, NDArray[np.uint8], _Integers],
+        report: Callable[[int], object] | None,
+    ) -> list[tuple[int, Exception]]: ...
+
+def checked_threads(method: str, keywords: dict[str, Any]) -> int: ...
+def ensure_fits(bytes: float, purpose: str) -> None: ...
+
 MAX_FILE_BYTES: int
 
 def read_problem(

@@ -59,7 +59,7 @@ pub fn solve(
 
 /// Whether the calling thread might not get to look at signals in time: in a large factorisation, or while
 /// it waits for restarts on a pool. Callbacks keep a solve on the calling thread, where Python sees signals.
-fn may_block_for_long(model: &Model, options: &Options) -> bool {
+pub fn may_block_for_long(model: &Model, options: &Options) -> bool {
     let n = model.nvar as f64;
     let dense_step = model.blocks.iter().fold((n + model.nrows() as f64).powi(3) / 3.0, |flops, block| {
         let (order, entries) = (block.order as f64, block.linear.entries().len() as f64);

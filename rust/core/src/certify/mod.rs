@@ -3,6 +3,7 @@
 mod certificates;
 mod explanation;
 mod judge;
+pub mod lanes;
 pub mod matrix;
 pub mod nonlinear;
 pub mod optimality;

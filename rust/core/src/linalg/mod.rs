@@ -5,6 +5,7 @@ mod congruence;
 pub mod convexity;
 pub mod kkt;
 pub mod lanczos;
+pub mod lanes;
 pub mod ldl;
 pub mod memory;
 pub mod schur;

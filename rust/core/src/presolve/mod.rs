@@ -11,7 +11,7 @@ use crate::certify::Referee;
 use crate::model::Options;
 use crate::run::{Duals, Point, Problem, Residuals};
 use blocks::Split;
-use scaling::Scaling;
+pub(crate) use scaling::Scaling;
 use undo::Trail;
 
 /// What vectors are mapped back as. A certificate is homogeneous: constants do not enter it.

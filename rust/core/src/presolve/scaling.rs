@@ -10,7 +10,7 @@ use crate::sparse::Sparse;
 use crate::tune;
 
 /// The scaled problem has the variables `x/columns`, and its rows, blocks and objective times their factors.
-pub(super) struct Scaling {
+pub(crate) struct Scaling {
     columns: Vec<f64>,
     pub rows: Vec<f64>,
     blocks: Vec<f64>,
