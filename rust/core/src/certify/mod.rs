@@ -7,6 +7,8 @@ pub mod lanes;
 pub mod matrix;
 pub mod nonlinear;
 pub mod optimality;
+#[cfg(test)]
+mod tests;
 mod units;
 
 pub use explanation::heaviest_constraints;
