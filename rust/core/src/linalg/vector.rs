@@ -42,3 +42,11 @@ pub fn axpy(alpha: f64, x: &[f64], y: &mut [f64]) {
     debug_assert_eq!(x.len(), y.len());
     zip(y, x).for_each(|(y, x)| *y += alpha * x);
 }
+
+/// The geometric mean of the positive values to within a factor of two, from their exponents; 1 without any.
+pub fn geometric_mean(values: impl Iterator<Item = f64>) -> f64 {
+    let (sum, count) = values
+        .filter(|&value| value > 0.0)
+        .fold((0, 0), |(sum, count), value| (sum + (value.to_bits() >> 52), count + 1));
+    if count == 0 { 1.0 } else { f64::from_bits(((sum + count / 2) / count) << 52) }
+}

@@ -3,7 +3,7 @@
 use std::iter::zip;
 use std::sync::Arc;
 
-use crate::linalg::vector::larger;
+use crate::linalg::vector::{geometric_mean, larger};
 use crate::model::Entry;
 use crate::run::{Point, Problem};
 use crate::sparse::Sparse;
@@ -41,7 +41,7 @@ impl Scaling {
             objective: 1.0,
         };
         if problem.blocks.is_empty() {
-            for _ in 0..tune!("GEO", 2.0) as usize {
+            for _ in 0..if problem.h.nnz() == 0 { tune!("GEO", 2.0) } else { tune!("GEOQ", 1.0) } as usize {
                 scaling.balance(&problem.b);
             }
         }
@@ -58,7 +58,7 @@ impl Scaling {
         };
         // An entry far below the others of its line is noise, and must not set the scale.
         let factor = |(least, most): (f64, f64)| {
-            if most > 0.0 { 1.0 / (larger(least, tune!("NOISE", 1e-16) * most) * most).sqrt() } else { 1.0 }
+            if most > 0.0 { 1.0 / (larger(least, tune!("NOISE", 1e-6) * most) * most).sqrt() } else { 1.0 }
         };
         let mut ranges = vec![(f64::INFINITY, 0.0); self.columns.len()];
         for (i, row) in self.rows.iter_mut().enumerate() {
@@ -95,14 +95,19 @@ impl Scaling {
             (sizes[i as usize], sizes[j as usize]) = (1.0, 1.0);
         }
         zip(&mut self.columns, &sizes).for_each(|(column, size)| *column = power_of_two(1.0 / size));
-        // A variable in no constraint takes its scale from its curvature, next to that of the others.
-        if sizes.contains(&0.0) && problem.h.nnz() > 0 {
+        // Where curvature outweighs a variable's constraints, next to that of the others, it sets the scale.
+        if problem.h.nnz() > 0 && !problem.is_bilinear() {
             let curvature = |j: usize| problem.h.get(j, j).abs();
             let constrained = (0..sizes.len()).filter(|&j| sizes[j] > 0.0);
             let typical = geometric_mean(constrained.map(|j| curvature(j) * self.columns[j].powi(2)));
-            (0..sizes.len())
-                .filter(|&j| sizes[j] == 0.0)
-                .for_each(|j| self.columns[j] = power_of_two((typical / curvature(j)).sqrt()));
+            for (j, column) in self.columns.iter_mut().enumerate() {
+                let by_curvature = (typical / curvature(j)).sqrt();
+                if sizes[j] == 0.0 {
+                    *column = power_of_two(by_curvature);
+                } else if tune!("CURV", 100.0) * by_curvature < *column {
+                    *column = power_of_two(tune!("CURV", 100.0) * by_curvature);
+                }
+            }
         }
     }
 
@@ -159,12 +164,4 @@ impl Scaling {
         zip(&mut duals.matrix, &self.blocks)
             .for_each(|(u, block)| u.iter_mut().for_each(|u| *u = apply(*u, unit * block)));
     }
-}
-
-/// The geometric mean of the positive values to within a factor of two, from their exponents; 1 without any.
-fn geometric_mean(values: impl Iterator<Item = f64>) -> f64 {
-    let (sum, count) = values
-        .filter(|&value| value > 0.0)
-        .fold((0, 0), |(sum, count), value| (sum + (value.to_bits() >> 52), count + 1));
-    if count == 0 { 1.0 } else { f64::from_bits((sum + count / 2) / count << 52) }
 }

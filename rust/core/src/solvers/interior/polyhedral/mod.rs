@@ -132,7 +132,7 @@ impl Policy for Polyhedral<'_> {
     fn factor(&mut self, iterate: &mut Iterate<()>) -> Result<(), Breakdown> {
         let (problem, measures) = (iterate.problem, iterate.measures);
         let (primal_size, dual_size) = self.progress.sizes;
-        let ratio = (dual_size / primal_size).powf(tune!("RATIO", 1.0));
+        let ratio = (dual_size / primal_size).powf(tune!("RATIO", 0.5));
         self.weights = (self.rho * ratio, self.delta / ratio);
         let (share, floor) = (tune!("SHARE", 0.01), tune!("FLOOR", 1e-13));
         let gap = tune!("GAPSHARE", 1e-3) * measures.mu;
@@ -217,8 +217,14 @@ impl Policy for Polyhedral<'_> {
         let fraction =
             1.0 - (tune!("FRAC", 0.1) * reduction).max(tune!("FMAX", 1e-4)).min(tune!("FMIN", 0.05));
         let mut steps = limits.damped(fraction);
-        if iterate.problem.h.nnz() > 0 && tune!("EQUAL", 0.0) > 0.0 {
-            steps = Steps { primal: steps.shorter(), dual: steps.shorter() };
+        if iterate.problem.h.nnz() > 0 && steps.primal != steps.dual {
+            // Unequal steps add `(αₚ − α_d)·H·dx` to the dual residual, so they may differ only as far as that is harmless.
+            let (n, measures) = (iterate.x.len(), iterate.measures);
+            iterate.problem.h.multiply(&iterate.direction[..n], &mut self.earlier[..n]);
+            let harmless = tune!("UNEQ", 10.0) * measures.stationarity
+                + tune!("UNEQMU", 0.0) * measures.mu / self.progress.sizes.0;
+            let longest = steps.shorter() + harmless / max_norm(&self.earlier[..n]);
+            steps = steps.min(Steps { primal: longest, dual: longest });
         }
         if tune!("TRACE", 0.0) > 0.0 {
             eprintln!("    steps {:.4} {:.4}", steps.primal, steps.dual);

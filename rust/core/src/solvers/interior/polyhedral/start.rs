@@ -3,7 +3,7 @@
 use std::iter::zip;
 
 use crate::linalg::kkt::{Kkt, Regularisation, System};
-use crate::linalg::vector::{axpy, dot, max_norm};
+use crate::linalg::vector::{axpy, dot, geometric_mean, max_norm};
 use crate::run::{Point, Problem};
 use crate::solvers::interior::path::Iterate;
 use crate::solvers::interior::scalar::Scalars;
@@ -69,7 +69,13 @@ fn shift_inside(problem: &Problem, scalars: &mut Scalars) {
     }
     let (s, z) = (&mut scalars.s, &mut scalars.z);
     let deficit = |v: &[f64]| -tune!("DEF", 1.5) * v.iter().fold(0.0, |least: f64, &v| least.min(v));
-    let (s_shift, z_shift) = (deficit(s).max(tune!("SMIN", 1e-2)), deficit(z).max(tune!("ZMIN", 1e-2)));
+    // Where the estimates happen to lie inside the cone, their typical size still has to set the scale.
+    let typical = |v: &[f64]| {
+        let noise = 1e-6 * max_norm(v).min(1.0);
+        geometric_mean(v.iter().map(|v| v.abs()).filter(|&v| v > noise))
+    };
+    let s_shift = deficit(s).max(tune!("SMIN", 0.5) * typical(s));
+    let z_shift = deficit(z).max(tune!("ZMIN", 0.3) * typical(z));
     let far = tune!("FAR", 1e3) * (s_shift + max_norm(&scalars.activity));
     let (mut product, mut s_sum, mut z_sum, mut near) = (0.0, 0.0, 0.0, 0.0);
     for (s, z) in zip(&*s, &*z).filter(|&(&s, _)| s <= far) {
