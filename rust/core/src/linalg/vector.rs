@@ -14,6 +14,18 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     zip(a_rest, b_rest).fold((halves[0] + halves[2]) + (halves[1] + halves[3]), |sum, (a, b)| sum + a * b)
 }
 
+/// `Σ values[k]·x[indices[k]]`. Four sums hide the latency of the additions.
+#[inline(always)]
+pub fn sparse_dot(indices: &[u32], values: &[f64], x: &[f64]) -> f64 {
+    let ((index_groups, last_indices), (groups, last_values)) = (indices.as_chunks::<4>(), values.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (indices, values) in zip(index_groups, groups) {
+        (0..4).for_each(|k| sums[k] += values[k] * x[indices[k] as usize]);
+    }
+    let sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    zip(last_indices, last_values).fold(sum, |sum, (&j, value)| sum + value * x[j as usize])
+}
+
 pub fn norm(a: &[f64]) -> f64 {
     dot(a, a).sqrt()
 }
@@ -49,4 +61,12 @@ pub fn geometric_mean(values: impl Iterator<Item = f64>) -> f64 {
         .filter(|&value| value > 0.0)
         .fold((0, 0), |(sum, count), value| (sum + (value.to_bits() >> 52), count + 1));
     if count == 0 { 1.0 } else { f64::from_bits(((sum + count / 2) / count) << 52) }
+}
+
+/// Runs `work` compiled for the best vector instructions of this processor. Only code that is inlined into it
+/// gains, so the closure and what it calls need `#[inline(always)]`. Asking for `FnOnce` here keeps the
+/// compiler from putting an adapter, compiled for the baseline, in between.
+#[inline(always)]
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
 }

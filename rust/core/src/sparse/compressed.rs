@@ -2,6 +2,8 @@
 
 use std::iter::zip;
 
+use crate::linalg::vector::sparse_dot;
+
 /// A matrix in compressed rows. Within a row the columns increase strictly; explicit zeros are kept.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Sparse {
@@ -80,15 +82,7 @@ impl Sparse {
     #[inline]
     pub fn row_dot(&self, i: usize, x: &[f64]) -> f64 {
         let (columns, values) = self.row_slices(i);
-        // Four sums hide the latency of the additions in long rows.
-        let ((column_groups, last_columns), (value_groups, last_values)) =
-            (columns.as_chunks::<4>(), values.as_chunks::<4>());
-        let mut sums = [0.0; 4];
-        for (columns, values) in zip(column_groups, value_groups) {
-            (0..4).for_each(|k| sums[k] += values[k] * x[columns[k] as usize]);
-        }
-        let sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
-        zip(last_columns, last_values).fold(sum, |sum, (&j, value)| sum + value * x[j as usize])
+        sparse_dot(columns, values, x)
     }
 
     /// `out = A·x`.

@@ -8,6 +8,7 @@ use super::panel::{Panel, Pivots, subtract_columns, trapezoid_product};
 use super::structure::{Node, Update};
 use crate::Threads;
 use crate::linalg::dense::Inertia;
+use crate::linalg::vector::vectorised;
 use crate::linalg::{Breakdown, MatMut, MatRef};
 
 /// Calls `$function::<N>` with `N` the number of rows of a simple column, so that its loops unroll.
@@ -77,7 +78,7 @@ impl Factor {
             .for_each(|(out, &node)| *out = floor(node as usize));
         self.pivots.repaired = 0;
         self.eliminate_simple_columns();
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || self.eliminate_supernodes(threads),
         );

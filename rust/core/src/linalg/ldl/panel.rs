@@ -4,6 +4,7 @@ use std::iter::zip;
 
 use crate::Threads;
 use crate::linalg::dense::{self, Shape};
+use crate::linalg::vector::vectorised;
 use crate::linalg::{MatMut, MatRef};
 
 /// Panels up to this width are factored column by column.
@@ -49,7 +50,7 @@ impl Panel<'_> {
     pub fn factor(self, pivots: &mut Pivots, scratch: &mut [f64], threads: Threads) {
         let Self { values, stride, rows, width, first } = self;
         if width <= NARROW {
-            return pulp::Arch::new().dispatch(
+            return vectorised(
                 #[inline(always)]
                 || Panel { values, stride, rows, width, first }.factor_narrow(pivots),
             );

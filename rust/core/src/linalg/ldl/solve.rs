@@ -6,7 +6,7 @@ use super::Factor;
 use super::factor::with_height;
 use super::panel::subtract_columns;
 use super::structure::{Node, Stretch};
-use crate::linalg::vector::dot;
+use crate::linalg::vector::{dot, sparse_dot, vectorised};
 
 impl Factor {
     /// `x = (L·D·Lᵀ)⁻¹·rhs`.
@@ -20,7 +20,7 @@ impl Factor {
         for stretch in &structure.stretches {
             with_height!(stretch.height, forward_stretch(stretch, simple_part(stretch), permuted));
         }
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 let (supernodes, below) = (&structure.nodes[structure.simple..], &mut self.work.product[..]);
@@ -93,13 +93,17 @@ fn forward_panel(node: &Node, values: &[f64], rows: &[u32], x: &mut [f64], below
 
 #[inline(always)]
 fn backward_panel(node: &Node, values: &[f64], rows: &[u32], x: &mut [f64], below: &mut [f64]) {
-    let (head, below) = (node.head as usize, &mut below[..rows.len()]);
+    let (head, stride) = (node.head as usize, node.stride());
+    if node.width == 1 {
+        return x[node.first as usize] -= sparse_dot(rows, &values[1..], x);
+    }
+    let below = &mut below[..rows.len()];
     zip(&mut *below, rows).for_each(|(known, &i)| *known = x[i as usize]);
     let own = &mut x[node.columns()];
-    for (own, column) in zip(&mut *own, values.chunks_exact(node.stride())) {
-        *own -= dot(&column[head..], below);
+    for (j, own) in own.iter_mut().enumerate() {
+        *own -= dot(&values[j * stride + head..][..rows.len()], below);
     }
     for j in (0..head - 1).rev() {
-        own[j] -= dot(&values[j * node.stride()..][j + 1..head], &own[j + 1..]);
+        own[j] -= dot(&values[j * stride..][j + 1..head], &own[j + 1..]);
     }
 }

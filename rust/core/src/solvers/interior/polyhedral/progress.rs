@@ -45,8 +45,10 @@ impl Progress {
         if !errors.iter().all(|error| error.is_finite()) {
             return Some(Status::Stalled);
         }
-        let near = errors.iter().all(|&error| error <= self.tolerance)
-            || (self.idle > 0 && errors.iter().all(|&error| error <= 1e3 * self.tolerance));
+        // While the gap falls fast, one more step buys two more digits of `x`.
+        let racing = errors[2] > 0.01 * self.tolerance && gap < 0.02 * self.least[2] && self.least[2].is_finite();
+        let reach = if self.idle > 0 { 1e3 } else { 1.0 } * self.tolerance;
+        let near = !racing && errors.iter().all(|&error| error <= reach);
         if near && referee.measure(&iterate.point()).worst() <= self.tolerance {
             return Some(Status::Optimal);
         }
