@@ -100,7 +100,7 @@ def huge_bound(handle):
         (".mps", lambda h: h.add_matrix_inequality([[1]], [[[1]]]), "matrix inequalities"),
         (".mps", huge_bound, "finite bounds"),
         (".mps", lambda h: h.set_nonlinear_objective(sum), "callbacks"),
-        (".npz", lambda h: h.set_nonlinear_objective(sum), "callbacks"),
+        (".npz", lambda h: h.set_nonlinear_objective(sum), "cannot hold"),
         (".dat-s", lambda h: h.set_bounds(0, 1), "bounds"),
         (".dat-s", lambda h: h.set_linear_constraints([[1]], 0, 1), "linear constraints"),
         (".dat-s", lambda h: h.set_quadratic_objective([[1]]), "quadratic"),
