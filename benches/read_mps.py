@@ -10,7 +10,6 @@ import timeit
 from pathlib import Path
 
 import highspy
-
 import optihandle
 
 
@@ -40,9 +39,8 @@ def main() -> None:
             copy = Path(folder, "problem.mps")
             copy.write_bytes(data)
             ours, theirs = compare(copy, arguments.repeats)
-        print(
-            f"{file.name:20} {len(data) / 1e6:6.1f} {1e3 * ours:14.1f} {1e3 * theirs:9.1f} {ours / theirs:6.2f}"
-        )
+        times = f"{1e3 * ours:14.1f} {1e3 * theirs:9.1f} {ours / theirs:6.2f}"
+        print(f"{file.name:20} {len(data) / 1e6:6.1f} {times}")
 
 
 if __name__ == "__main__":

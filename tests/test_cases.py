@@ -1,8 +1,7 @@
 """The files in cases/, each made after a fault that users of other solvers reported."""
 
-import pytest
-
 import optihandle
+import pytest
 from problem_files import CASES, FOLDER
 
 

@@ -2,9 +2,8 @@
 
 from math import inf
 
-import pytest
-
 import optihandle
+import pytest
 from optihandle import _core
 from problem_files import numbers, read_text, text_of
 

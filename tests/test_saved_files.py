@@ -9,9 +9,8 @@ import subprocess
 import sys
 import warnings
 
-import pytest
-
 import optihandle
+import pytest
 from optihandle import _core
 from problem_files import FOLDER, GOOD, numbers, read_text, text_of
 

@@ -1,8 +1,7 @@
 """What the lines of a sparse SDPA file mean, and what is said about lines that mean nothing."""
 
-import pytest
-
 import optihandle
+import pytest
 from problem_files import numbers, read_text
 
 BASE = """\

@@ -5,9 +5,8 @@ import os
 from math import inf
 
 import numpy as np
-import pytest
-
 import optihandle
+import pytest
 from optihandle import Handle
 from problem_files import FOLDER, GOOD, numbers, read_text, text_of
 

@@ -16,6 +16,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 
 from . import _core, _report, _result
+from ._batch import solve_each
 from ._errors import FileError, InternalError, OptiHandleError, UnsupportedError
 from ._formats import contents, printable, read, replacing, shown
 from ._handle import Handle
@@ -241,8 +242,6 @@ def _entries(arguments: argparse.Namespace, settings: list[str]) -> Iterator[Ent
     if arguments.jobs is None:
         finished: Iterator[tuple[int, Result]] = map(solve, range(len(files)))
     else:
-        from ._batch import solve_each
-
         loaders = [functools.partial(load, position) for position in range(len(files))]
         # Rows on a terminal show the progress themselves, and would tear a bar.
         progress = False if arguments.quiet or sys.stdout.isatty() else None

@@ -58,17 +58,16 @@ def write(handle: Handle, path: Path) -> None:
         with replacing(path) as file:
             file.write(data if plain == name else gzip.compress(data, compresslevel=6, mtime=0))
     else:
-        raise _errors.UnsupportedError(
-            f"{printable(shown(path))}: the name must end in .mps, .qps or .dat-s (each also with .gz) or .npz",
-            path=shown(path),
-        )
+        rule = "the name must end in .mps, .qps or .dat-s (each also with .gz) or in .npz"
+        raise _errors.UnsupportedError(f"{printable(shown(path))}: {rule}", path=shown(path))
 
 
 def contents(path: Path) -> bytes:
     """The bytes of a file, which may be a pipe."""
     with _reporting(path, "read"), open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
-        chunks, total = [], 0
+        chunks: list[bytes] = []
+        total = 0
         while max(size, total) <= _core.MAX_FILE_BYTES:
             if not (chunk := file.read(max(size - total, _CHUNK))):
                 return b"".join(chunks)

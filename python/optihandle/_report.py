@@ -100,7 +100,7 @@ def json_line(entry: Entry) -> str:
 def _plain(value: Any) -> Any:
     """`value` in JSON's terms, which have no infinity or NaN."""
     if isinstance(value, np.ndarray):
-        return (value if np.isfinite(value).all() else np.where(np.isfinite(value), value, None)).tolist()
+        return value.tolist() if np.isfinite(value).all() else _plain(value.tolist())
     if hasattr(value, "_asdict"):
         value = value._asdict()
     if isinstance(value, dict):
