@@ -11,7 +11,7 @@ example: .venv/pyvenv.cfg
 # With --release and --workspace, cargo reuses the dependencies that were compiled for the extension.
 test: .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable '.[test]'
-	PYO3_PYTHON='$(CURDIR)/$(BIN)/python' cargo test --quiet --release --workspace --locked
+	cargo test --quiet --release --workspace --locked
 	$(BIN)/python -m pytest --quiet
 
 lint: .venv/pyvenv.cfg

@@ -28,6 +28,14 @@ def test_example_in_a_process_of_its_own():
     assert "optimality" in output and "x9" in output and "constant" not in output
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_full_output_is_not_taken_for_no_optimum():
+    with open("/dev/full", "w") as full:
+        command = [sys.executable, "-m", "optihandle", "solve", EXAMPLE]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+
+
 def test_quiet_prints_only_the_outcome(run):
     code, out, err = run("solve", EXAMPLE, "--quiet", "--method", "penalty")
     assert (code, out.splitlines()[1:], err) == (0, ["objective: -8.067778"], "")

@@ -12,6 +12,7 @@ import json
 import os
 import sys
 import textwrap
+import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 
@@ -51,10 +52,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _tell("interrupted")
         return Exit.INTERRUPTED
-    except BrokenPipeError:
-        # Python flushes once more at exit, which would fail again.
+    except OSError as error:
+        # Standard output is closed or full. Python flushes once more at exit, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return Exit.BROKEN_PIPE
+        if isinstance(error, BrokenPipeError):
+            return Exit.BROKEN_PIPE
+        _tell(f"cannot write the output: {error.strerror}")
+        return Exit.BAD_INPUT
+    except Exception:
+        # Left to Python, this would exit with the code for no optimum.
+        traceback.print_exc()
+        return Exit.INTERNAL
 
 
 def _parser() -> argparse.ArgumentParser:
