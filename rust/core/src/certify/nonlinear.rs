@@ -13,6 +13,9 @@ use crate::sparse::Sparse;
 /// The relative error that rounding leaves in a sum.
 const ROUNDING: f64 = 10.0 * f64::EPSILON;
 
+/// The weight of a row's terms where they cancel, so that variables that drift off cannot outgrow a violation.
+const CANCELLED: f64 = 1e-3;
+
 /// Below this error the residuals rank points better than their objectives do.
 const CONVERGING: f64 = 1e-4;
 
@@ -113,7 +116,7 @@ impl<'a> Judge<'a> {
     }
 
     /// The errors of the sample with multipliers `z` for the bounds and `y` for the rows, and the point as it was
-    /// judged: an absent bound gets no multiplier, and a fixed variable the one that balances it.
+    /// judged: an absent bound gets no multiplier, and a variable on a bound the one that balances it.
     pub fn measure(&mut self, sample: Sample, mut z: Vec<f64>, mut y: Vec<f64>) -> Candidate {
         self.note_slopes(sample.gradient, sample.jacobian);
         self.note_sensitivity(sample);
@@ -124,7 +127,7 @@ impl<'a> Judge<'a> {
         for (i, &value) in sample.rows.iter().enumerate() {
             let terms: f64 = sample.jacobian.row(i).map(|(j, slope)| (slope * sample.x[j]).abs()).sum();
             let excess = (value - self.rows.project(i, value)).abs();
-            feasibility = feasibility.max(excess / (unit(self.row_slopes[i]) + terms));
+            feasibility = feasibility.max(excess / (unit(self.row_slopes[i]) + value.abs() + CANCELLED * terms));
             violation += excess * excess;
             gap += (complementarity(self.rows, i, value, y[i]) - ROUNDING * terms * y[i].abs()).max(0.0);
             weighted_terms += y[i].abs() * (value.abs() + terms);
@@ -166,11 +169,15 @@ impl<'a> Judge<'a> {
         let (unit, objective) = (unit(self.objective_slope), sample.objective.abs());
         let difference_noise =
             sample.difference_step.map_or(0.0, |step| f64::EPSILON / step * (objective + weighted_terms));
-        let mut worst = 0.0f64;
+        let spare_gap = 0.01 * self.tolerance * unit / z.len() as f64;
+ let mut worst = 0.0f64;
         for (j, z) in z.iter_mut().enumerate() {
             let (slope, size) = (sample.gradient[j], sample.x[j].abs().max(1.0));
-            if self.bounds.is_equality(j) {
-                *z = slope - pull[j];
+            let balancing = slope - pull[j];
+            let added_gap = complementarity(self.bounds, j, sample.x[j], balancing) - complementarity(self.bounds, j, sample.x[j], *z);
+            let close = (sample.x[j] - side(self.bounds, j, balancing)).abs() <= self.tolerance * size;
+            if self.bounds.is_equality(j) || (close && added_gap <= spare_gap) {
+                *z = balancing;
                 continue;
             }
             let rounding = ROUNDING * (magnitude[j] + self.sensitivity[j]);

@@ -78,10 +78,13 @@ impl Barrier {
     }
 
     /// Holds `μ` near the iterate's complementarity, and returns whether it was adaptive.
-    pub fn hold(&mut self, iterate: &Iterate) -> bool {
+    pub fn hold(&mut self, iterate: &Iterate, error: f64) -> bool {
         let adaptive = std::mem::replace(&mut self.adaptive, false);
         if adaptive {
-            self.mu = (0.8 * iterate.complementarity()).min(self.largest).max(self.smallest);
+            self.mu = (0.8 * iterate.complementarity())
+                .max(tune("HOLD", 0.0) * error.min(1.0))
+                .min(self.largest)
+                .max(self.smallest);
         }
         adaptive
     }
@@ -100,7 +103,7 @@ impl Barrier {
                 self.references.pop_front();
             }
             self.references.push_back(errors.total());
-        } else if !self.hold(iterate) {
+        } else if !self.hold(iterate, errors.largest) {
             while self.mu > smallest && self.is_solved(iterate, errors) {
                 self.lower();
             }
@@ -128,6 +131,7 @@ impl Barrier {
         errors: &Errors,
         affine: &[f64],
         centring: &[f64],
+        convex: bool,
     ) {
         let (affine, centring) = (form.distance_changes(affine), form.distance_changes(centring));
         let (distances, z) = (&iterate.primal.distances, &iterate.z);
@@ -148,6 +152,7 @@ impl Barrier {
         let mean = iterate.complementarity();
         let guard = (tune("GUARD", 0.0) * errors.largest.min(errors.largest.powf(tune("GPOW", 1.0))))
             .min(mean * tune("GCAP", 0.2));
+        let guard = if convex { guard } else { guard.max(tune("NC", 0.2) * mean) };
         let within = |mu: f64| mu.min(self.largest).max(self.smallest).max(guard).ln();
         let (low, middle, high) =
             (within(tune("SMIN", 1e-6) * mean), within(mean), within(tune("SMAX", 100.0) * mean));

@@ -71,7 +71,7 @@ impl Solver<'_, '_, '_> {
             form,
             &self.iterate.slopes.jacobian,
             Curvature::Exact(hessian),
-            form.stiffness(&self.iterate),
+            form.net_stiffness(&self.iterate),
             self.run,
         )?;
         let mut low = NEGLIGIBLE * newton.largest_curvature();

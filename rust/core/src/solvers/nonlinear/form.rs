@@ -152,6 +152,17 @@ impl Form {
         stiffness
     }
 
+    /// The stiffness from each entry's net multiplier. Two far sides that push against each other add none.
+    pub fn net_stiffness(&self, iterate: &Iterate) -> Vec<f64> {
+        let (mut forces, mut stiffness) = (vec![0.0; self.bounds.len()], vec![0.0; self.bounds.len()]);
+        self.add_forces(1.0, &iterate.z, &mut forces);
+        forces[self.n..].copy_from_slice(&iterate.y);
+        for (side, distance) in zip(&self.sides, &iterate.primal.distances) {
+            stiffness[side.index] += (side.sign * forces[side.index]).max(0.0) / distance;
+        }
+        stiffness
+    }
+
     /// How the distances change along `dw`.
     pub fn distance_changes(&self, dw: &[f64]) -> Vec<f64> {
         self.sides.iter().map(|side| side.sign * dw[side.index]).collect()
@@ -179,17 +190,19 @@ impl Form {
         Primal { w, distances, ..Primal::default() }
     }
 
-    /// Takes the rows' values. A slack follows its row wherever that lowers both the residual and the barrier.
+    /// Takes the rows' values. A slack follows its row wherever that takes it further from its bounds.
     pub fn set_rows(&self, primal: &mut Primal, rows: Vec<f64>) {
         let scaled = |i: usize| self.rows[i] * rows[i];
-        for (side, distance) in zip(&self.sides, &mut primal.distances) {
-            if side.index >= self.n && side.damping > 0.0 && tune("RESET", 1.0) > 0.0 {
-                let value = scaled(side.index - self.n);
-                let room = side.sign * (value - side.bound);
-                if room > *distance + 1e-8 * side.bound.abs() && room * side.damping < 1.0 {
-                    (primal.w[side.index], *distance) = (value, room);
-                }
+        let mut next = self.sides.partition_point(|side| side.index < self.n);
+        for sides in self.sides[next..].chunk_by(|a, b| a.index == b.index) {
+            let (value, distances) = (scaled(sides[0].index - self.n), &mut primal.distances[next..][..sides.len()]);
+            let room = |side: &Side| side.sign * (value - side.bound);
+            let resolved = sides.iter().all(|side| room(side) > 1e-8 * side.bound.abs());
+            if resolved && sides.iter().map(room).product::<f64>() > distances.iter().product() && tune("RESET", 1.0) > 0.0 {
+                primal.w[sides[0].index] = value;
+                zip(distances, sides).for_each(|(distance, side)| *distance = room(side));
             }
+            next += sides.len();
         }
         for i in (0..rows.len()).filter(|i| self.bounds.get(self.n + i) == (f64::NEG_INFINITY, f64::INFINITY))
         {

@@ -38,7 +38,9 @@ use crate::sparse::Sparse;
 
 const DEFAULT_ITERATIONS: usize = 3000;
 
-/// Variables beyond this size have diverged.
+/// Variables have diverged if they stay beyond the first of these multiples of their starting size, where rounding
+/// slows their growth, or pass the second.
+const FAR: f64 = 1e12;
 const DIVERGED: f64 = 1e20;
 
 /// The error below which first-order differences no longer tell the way.
@@ -122,6 +124,7 @@ impl Progress {
 
 impl Solver<'_, '_, '_> {
     fn iterate(&mut self) -> Result<Status> {
+        let (first_size, mut far_iterations) = (1.0 + max_norm(&self.iterate.primal.w[..self.form.n]), 0);
         loop {
             let hessian = self.exact_hessian(1.0)?;
             let mut candidate = self.measure(hessian.as_ref());
@@ -145,12 +148,18 @@ impl Solver<'_, '_, '_> {
             if let Some(status) = limit {
                 return Ok(status);
             }
-            if max_norm(&candidate.point.x) > DIVERGED {
+            let size = max_norm(&candidate.point.x);
+            far_iterations += usize::from(size > FAR * first_size);
+            if size > DIVERGED * first_size || far_iterations > PATIENCE {
                 return Ok(Status::Unbounded);
             }
             let margin = 1e-10 * self.gap_scale() / self.form.objective + 1e-13 * candidate.objective.abs();
             self.progress.note(candidate.residuals.worst(), candidate.objective, margin);
-            let infeasible = candidate.residuals.feasibility > self.run.options.tolerance;
+            let infeasible = candidate.residuals.feasibility > self.run.options.tolerance
+                || !self.meets_rows(&self.iterate.primal, 1e-6);
+            if candidate.residuals.feasibility > 1e-3 && max_norm(&self.iterate.y) > tune("YMAX", 1e10) {
+                self.short_steps = 1000;
+            }
             let creeping = self.progress.idle >= PATIENCE
                 || (infeasible && self.short_steps >= tune("CREEP", 10.0) as usize);
             if (creeping || !self.step(hessian.as_ref())?)
@@ -202,7 +211,7 @@ impl Solver<'_, '_, '_> {
         let Some(centring) = self.newton.solve(form, &pull, &vec![0.0; residual.len()]) else {
             return Ok(None);
         };
-        self.barrier.choose(form, iterate, errors, &direction.w, &centring.w);
+        self.barrier.choose(form, iterate, errors, &direction.w, &centring.w, self.newton.shift == 0.0);
         direction.add(self.barrier.mu, &centring);
         form.add_barrier_gradient(self.barrier.mu, &iterate.primal, gradient);
         Ok(Some(direction))
@@ -225,7 +234,7 @@ impl Solver<'_, '_, '_> {
             && (self.filter.clear()
                 || self.approximation.as_mut().is_some_and(QuasiNewton::reset)
                 || (!self.form.sides.is_empty()
-                    && (self.barrier.hold(&self.iterate) || self.barrier.lower())));
+                    && (self.barrier.hold(&self.iterate, 0.0) || self.barrier.lower())));
         Ok((!remedied).then_some(Status::Stalled))
     }
 

@@ -219,10 +219,16 @@ impl Newton {
         }
         (0..m).for_each(|i| self.diagonal[n + i] = self.compliance(form, i) + self.softness);
         let pivoted = self.is_pivoted();
+        // The rows' pivots are of the order of 1/W.
+        let bottom = self.regularisation * if pivoted && self.regularisation == STATIC { tune("PIV", 1.0) } else { 1.0 }
+            / (self.largest_curvature() + self.identity + self.shift).clamp(1.0, tune("DIV", 1e4));
         let Some(kkt) = &mut self.kkt else { return Inertia::Unclear };
         let top = if pivoted { 0.0 } else { self.regularisation };
-        let system = System { p: &self.hessian, b: &self.rows, diagonal: &self.diagonal };
-        if kkt.factor(system, Regularisation { top, bottom: self.regularisation }).is_err() {
+        let mut diagonal = self.diagonal.clone();
+        // A slack's compliance keeps its row's pivot from zero, which is all that pivoting needs.
+        (n..n + m).filter(|&k| !pivoted || form.is_fixed(k) || self.regularisation > STATIC || tune("INEQ", 1.0) == 0.0).for_each(|k| diagonal[k] += bottom);
+        let system = System { p: &self.hessian, b: &self.rows, diagonal: &diagonal };
+        if kkt.factor(system, Regularisation { top, bottom: 0.0 }).is_err() {
             return if pivoted { Inertia::Indefinite } else { Inertia::Unclear };
         }
         match kkt.inertia().negative.cmp(&(m + (self.rows.nrows() - m) / 2)) {

@@ -5,11 +5,11 @@
 
 use std::iter::zip;
 
-use super::form::Primal;
+use super::form::{Direction, Iterate, Primal};
 use super::newton::Curvature;
 use super::{Solver, tune};
 use crate::Result;
-use crate::linalg::vector::{dot, max_norm, norm};
+use crate::linalg::vector::{axpy, dot, max_norm, norm};
 use crate::run::Status;
 
 /// A relative fall of the squared residual that is too small to count as progress.
@@ -33,11 +33,17 @@ impl Solver<'_, '_, '_> {
         let (mut share, mut damping) = (tune("SHARE", 0.1), tune("LM", 1e-4));
         let mu = share * half_square(&self.iterate.primal) / sides;
         self.iterate.z = self.iterate.primal.distances.iter().map(|distance| mu / distance).collect();
-        loop {
+        let mut halving = true;
+        for steps in 1.. {
             let before = half_square(&self.iterate.primal);
-            let gain = self.restoration_step(share * before / sides, &mut damping)?.map(|fall| fall / before);
+            let gain = self
+                .restoration_step(share * before / sides, &mut damping, halving)?
+                .map(|fall| fall / before);
+            halving = half_square(&self.iterate.primal) < tune("HYB", 0.8) * before;
             let merit = self.merit(&self.iterate.primal);
-            if merit.theta <= tune("RESTO", 0.1) * start.theta && self.filter.admits(merit) {
+            let required =
+                if steps < tune("RSTEPS", 5.0) as usize { tune("RESTO", 0.1) } else { tune("RESTO2", 0.9) };
+            if merit.theta <= required * start.theta && self.filter.admits(merit) {
                 break;
             }
             let centred = gain.is_none_or(|gain| gain <= FLAT.max(0.1 * share));
@@ -73,9 +79,9 @@ impl Solver<'_, '_, '_> {
     }
 
     /// Takes one step, and returns the fall that its model predicted, or `None` if there is no way down.
-    fn restoration_step(&mut self, mu: f64, damping: &mut f64) -> Result<Option<f64>> {
+    fn restoration_step(&mut self, mu: f64, damping: &mut f64, gauss_newton: bool) -> Result<Option<f64>> {
         self.iterate.y = self.iterate.primal.residual.iter().map(|r| -r).collect();
-        let hessian = self.exact_hessian(0.0)?;
+        let hessian = if gauss_newton { None } else { self.exact_hessian(0.0)? };
         let (form, iterate) = (&self.form, &self.iterate);
         let mut gradient = form.lagrangian_gradient(&iterate.slopes, 0.0, &iterate.y);
         form.add_barrier_gradient(mu, &iterate.primal, &mut gradient);
@@ -101,9 +107,17 @@ impl Solver<'_, '_, '_> {
         let longest = form.longest_step(&iterate.primal, &direction.w, 0.99).min(10.0 / reach);
         let mut alpha = longest;
         while -alpha * slope > 1e-14 * square && self.run.poll()?.is_none() {
-            if let Some(mut trial) = self.trial(alpha, &direction.w)?
-                && half_square(&trial) - square + mu * (self.form.barrier(&trial) - barrier)
-                    <= 1e-4 * alpha * slope
+            let falls = |solver: &Self, trial: &Primal| {
+                half_square(trial) - square + mu * (solver.form.barrier(trial) - barrier)
+                    <= tune("RARM", 1e-4) * alpha * slope
+            };
+            let mut trial = self.trial(alpha, &direction.w)?;
+            if let Some(rejected) = trial.take_if(|trial| !falls(self, trial))
+                && tune("BEND", 1.0) > 0.0
+            {
+                trial = self.bent(&rejected, alpha, &direction.w)?.filter(|trial| falls(self, trial));
+            }
+            if let Some(mut trial) = trial
                 && self.evaluate_objective(&mut trial)?
                 && let Some(slopes) = self.slopes_at(&trial)?
             {
@@ -113,14 +127,34 @@ impl Solver<'_, '_, '_> {
                         self.newton.shift
                     );
                 }
-                *damping =
-                    (*damping * if alpha == longest { 0.1 } else { 4.0 * longest / alpha }).clamp(1e-12, 1e6);
+                *damping = (*damping
+                    * if alpha == longest { tune("LMD", 0.2) } else { tune("LMU", 2.0) * longest / alpha })
+                .clamp(1e-12, 1e6);
                 self.move_to(trial, slopes, &direction.w, mu);
                 return Ok(Some(-slope));
             }
             alpha *= 0.5;
         }
         Ok(None)
+    }
+
+    /// The step `α·dw` with a correction for what the rows did beyond their linear model, to follow curved valleys.
+    fn bent(&mut self, rejected: &Primal, alpha: f64, dw: &[f64]) -> Result<Option<Primal>> {
+        let (form, Iterate { primal, slopes, .. }) = (&self.form, &self.iterate);
+        let excess: Vec<f64> = (0..form.rows.len())
+            .map(|i| {
+                form.rows[i] * (rejected.rows[i] - primal.rows[i] - alpha * slopes.jacobian.row_dot(i, dw))
+            })
+            .collect();
+        let Some(Direction { w: mut bent, .. }) = self.newton.solve(form, &vec![0.0; dw.len()], &excess)
+        else {
+            return Ok(None);
+        };
+        if self.reach(&bent) > alpha * self.reach(dw) {
+            return Ok(None);
+        }
+        axpy(alpha, dw, &mut bent);
+        self.trial(self.form.longest_step(&self.iterate.primal, &bent, 0.99), &bent)
     }
 
     /// Looks for less infeasible points round a stationary one, such as the centre of a circle that `x` must lie

@@ -72,6 +72,11 @@ impl Solver<'_, '_, '_> {
             .fold(0.0, f64::max)
     }
 
+    /// Whether the residuals are below this share of the variables and slacks.
+    pub(super) fn meets_rows(&self, primal: &Primal, share: f64) -> bool {
+        primal.infeasibility() <= share * primal.w.iter().map(|w| 1.0 + w.abs()).sum::<f64>()
+    }
+
     pub(super) fn merit(&self, primal: &Primal) -> Merit {
         let phi = self.form.objective * primal.objective + self.barrier.mu * self.form.barrier(primal);
         Merit { theta: primal.infeasibility(), phi }
@@ -115,9 +120,10 @@ impl Solver<'_, '_, '_> {
         let merit = self.merit(trial);
         // Where a whole step changes less than the functions' rounding errors, their values cannot judge it.
         let noise = tune("NOISE", 1e-11) * (1.0 + current.phi.abs());
-        let terms: f64 = trial.w.iter().map(|w| 1.0 + w.abs()).sum();
+
         let negligible = slope.abs().max(merit.phi - current.phi) <= noise
-            && merit.theta.max(current.theta) <= 1e-12 * terms;
+            && self.meets_rows(trial, 1e-12)
+            && self.meets_rows(&self.iterate.primal, 1e-12);
         Ok(negligible || self.filter.accepts(current, merit, alpha, slope))
     }
 
