@@ -118,12 +118,16 @@ def names(collection: str, size: int) -> list[str]:
 def summarise(rows: list[Row]) -> None:
     def is_best(row: Row, solver: str) -> bool:
         values = [row[own]["objective"] for own in ("optihandle", "Ipopt") if row[own]["converged"]]
-        return row[solver]["converged"] and row[solver]["objective"] <= min(values) + 1e-5 * (1 + abs(min(values)))
+        return row[solver]["converged"] and row[solver]["objective"] <= min(values) + 1e-5 * (
+            1 + abs(min(values))
+        )
 
     for solver in ("optihandle", "Ipopt"):
         converged, wrong = (sum(row[solver][key] for row in rows) for key in ("converged", "wrong"))
         best = sum(is_best(row, solver) for row in rows)
-        print(f"{solver:10} converged on {converged} of {len(rows)}, {best} at the better value; wrong {wrong}")
+        print(
+            f"{solver:10} converged on {converged} of {len(rows)}, {best} at the better value; wrong {wrong}"
+        )
     both = [row for row in rows if is_best(row, "optihandle") and is_best(row, "Ipopt")]
     ratio = geometric_mean(row["optihandle"]["evaluations"] / row["Ipopt"]["evaluations"] for row in both)
     print(f"objective evaluations: {ratio:.2f} x Ipopt's on the {len(both)} with the same value")

@@ -144,7 +144,16 @@ def test_scalar_bounds_cover_every_value(slopes):
 
 
 @pytest.mark.parametrize(
-    "form", [np.ndarray.tolist, np.asfortranarray, sp.csr_array, sp.csc_matrix, sp.coo_array, sp.lil_array, sp.dia_array]
+    "form",
+    [
+        np.ndarray.tolist,
+        np.asfortranarray,
+        sp.csr_array,
+        sp.csc_matrix,
+        sp.coo_array,
+        sp.lil_array,
+        sp.dia_array,
+    ],
 )
 def test_matrix_formats(form):
     assert_solves(hs71(jacobian=lambda x: form(jacobian(x)), hessian=lambda *a: form(hessian(*a))))
@@ -154,7 +163,10 @@ def test_values_for_patterns_and_triples():
     listed = {"jacobian": lambda x: jacobian(x)[FULL], "hessian": lambda *a: hessian(*a)[UPPER]}
     assert_solves(hs71(FULL, UPPER, **listed), verify_derivatives=True)
     assert_solves(hs71(FULL, UPPER), verify_derivatives=True)
-    triples = {"jacobian": lambda x: (jacobian(x)[FULL], FULL), "hessian": lambda *a: (hessian(*a)[UPPER], UPPER)}
+    triples = {
+        "jacobian": lambda x: (jacobian(x)[FULL], FULL),
+        "hessian": lambda *a: (hessian(*a)[UPPER], UPPER),
+    }
     assert_solves(hs71(**triples), verify_derivatives=True)
 
 
@@ -168,7 +180,9 @@ def test_a_pattern_may_change_between_calls(n):
         return np.maximum(difference @ x - 1, 0)
 
     def curvature(x, sigma, weights):
-        matrix = sp.csr_array(2 * sp.eye_array(n) + difference.T @ sp.diags_array(6 * stretch(x)) @ difference)
+        matrix = sp.csr_array(
+            2 * sp.eye_array(n) + difference.T @ sp.diags_array(6 * stretch(x)) @ difference
+        )
         matrix.eliminate_zeros()
         sizes.add(matrix.nnz)
         return sigma * matrix

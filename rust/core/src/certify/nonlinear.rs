@@ -127,7 +127,8 @@ impl<'a> Judge<'a> {
         for (i, &value) in sample.rows.iter().enumerate() {
             let terms: f64 = sample.jacobian.row(i).map(|(j, slope)| (slope * sample.x[j]).abs()).sum();
             let excess = (value - self.rows.project(i, value)).abs();
-            feasibility = feasibility.max(excess / (unit(self.row_slopes[i]) + value.abs() + CANCELLED * terms));
+            feasibility =
+                feasibility.max(excess / (unit(self.row_slopes[i]) + value.abs() + CANCELLED * terms));
             violation += excess * excess;
             gap += (complementarity(self.rows, i, value, y[i]) - ROUNDING * terms * y[i].abs()).max(0.0);
             weighted_terms += y[i].abs() * (value.abs() + terms);
@@ -170,11 +171,12 @@ impl<'a> Judge<'a> {
         let difference_noise =
             sample.difference_step.map_or(0.0, |step| f64::EPSILON / step * (objective + weighted_terms));
         let spare_gap = 0.01 * self.tolerance * unit / z.len() as f64;
- let mut worst = 0.0f64;
+        let mut worst = 0.0f64;
         for (j, z) in z.iter_mut().enumerate() {
             let (slope, size) = (sample.gradient[j], sample.x[j].abs().max(1.0));
             let balancing = slope - pull[j];
-            let added_gap = complementarity(self.bounds, j, sample.x[j], balancing) - complementarity(self.bounds, j, sample.x[j], *z);
+            let added_gap = complementarity(self.bounds, j, sample.x[j], balancing)
+                - complementarity(self.bounds, j, sample.x[j], *z);
             let close = (sample.x[j] - side(self.bounds, j, balancing)).abs() <= self.tolerance * size;
             if self.bounds.is_equality(j) || (close && added_gap <= spare_gap) {
                 *z = balancing;

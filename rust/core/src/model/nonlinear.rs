@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::input::{Layout, Matrix, check_length};
-use super::setters::symmetric;
+use super::setters::{refuse_second, symmetric};
 use super::{Bounds, Model};
 use crate::sparse::{Index, Sparse};
 use crate::{Error, Kind, Result};
@@ -153,8 +153,7 @@ fn keeping_undefined(matrix: Matrix, convert: impl Fn(Matrix, bool) -> Result<Sp
 
 impl Model {
     pub fn set_nonlinear_objective(&mut self, objective: Function) -> Result<()> {
-        let exists = self.objective.is_some() || self.nonlinear.has_objective();
-        self.admit_nonlinear("an objective", exists)?;
+        self.admit_nonlinear("an objective", self.has_objective())?;
         self.nonlinear.objective = Some(objective);
         Ok(())
     }
@@ -173,27 +172,23 @@ impl Model {
             let template = "a Hessian needs a nonlinear objective or nonlinear constraints; set them first";
             return Err(Error::new(Kind::Phase, template));
         }
-        if self.nonlinear.hessian.is_some() {
-            return Err(already_defined("a Hessian"));
-        }
+        refuse_second(self.nonlinear.hessian.is_some(), "a Hessian")?;
         self.nonlinear.hessian = Some(hessian);
         Ok(())
     }
 
     fn admit_nonlinear(&self, part: &str, exists: bool) -> Result<()> {
         if !self.blocks.is_empty() {
-            Err(Error::new(Kind::Phase, "nonlinear functions cannot join a model with matrix inequalities"))
-        } else if exists {
-            Err(already_defined(part))
-        } else if self.nonlinear.hessian.is_some() {
-            let template = "{part} cannot be added once the Hessian is set; set the Hessian last";
-            Err(Error::new(Kind::Phase, template).text("part", part))
-        } else {
-            Ok(())
+            return Err(Error::new(
+                Kind::Phase,
+                "nonlinear functions cannot join a model with matrix inequalities",
+            ));
         }
+        refuse_second(exists, part)?;
+        if self.nonlinear.hessian.is_some() {
+            let template = "{part} cannot be added once the Hessian is set; set the Hessian last";
+            return Err(Error::new(Kind::Phase, template).text("part", part));
+        }
+        Ok(())
     }
-}
-
-fn already_defined(part: &str) -> Error {
-    Error::new(Kind::AlreadyDefined, "the model has {part} already").text("part", part)
 }

@@ -230,7 +230,7 @@ pub(super) fn symmetric(order: usize, mut upper: &[Entry]) -> Sparse {
     matrix.finish().mirrored()
 }
 
-fn refuse_second(exists: bool, part: &str) -> Result<()> {
+pub(super) fn refuse_second(exists: bool, part: &str) -> Result<()> {
     if exists {
         return Err(Error::new(Kind::AlreadyDefined, "the model has {part} already").text("part", part));
     }

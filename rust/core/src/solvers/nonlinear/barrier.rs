@@ -7,7 +7,6 @@ use std::collections::VecDeque;
 use std::iter::zip;
 
 use super::form::{Form, Iterate, fraction_to_boundary, multiplier_changes};
-use super::tune;
 use crate::linalg::vector::{dot, max_norm};
 
 /// The error must fall below the largest of this many earlier ones.
@@ -59,13 +58,7 @@ pub struct Barrier {
 
 impl Barrier {
     pub fn new(mu: f64) -> Self {
-        Self {
-            mu,
-            adaptive: tune("ADAPT", 1.0) > 0.0,
-            largest: tune("MUMAX", 1e3) * mu.max(1.0),
-            smallest: 0.0,
-            references: VecDeque::new(),
-        }
+        Self { mu, adaptive: true, largest: 1e3 * mu.max(1.0), smallest: 0.0, references: VecDeque::new() }
     }
 
     pub fn is_adaptive(&self) -> bool {
@@ -78,13 +71,10 @@ impl Barrier {
     }
 
     /// Holds `μ` near the iterate's complementarity, and returns whether it was adaptive.
-    pub fn hold(&mut self, iterate: &Iterate, error: f64) -> bool {
+    pub fn hold(&mut self, iterate: &Iterate) -> bool {
         let adaptive = std::mem::replace(&mut self.adaptive, false);
         if adaptive {
-            self.mu = (0.8 * iterate.complementarity())
-                .max(tune("HOLD", 0.0) * error.min(1.0))
-                .min(self.largest)
-                .max(self.smallest);
+            self.mu = (0.8 * iterate.complementarity()).min(self.largest).max(self.smallest);
         }
         adaptive
     }
@@ -93,17 +83,14 @@ impl Barrier {
     pub fn review(&mut self, iterate: &Iterate, errors: &Errors, smallest: f64) {
         self.smallest = smallest;
         let progress = self.references.len() < REMEMBERED
-            || self.references.iter().any(|&reference| errors.total() <= tune("PROG", 0.9999) * reference);
-        if progress
-            && tune("ADAPT", 1.0) > 0.0
-            && (self.adaptive || tune("BACK", 1.0) > 0.0 || self.is_solved(iterate, errors))
-        {
+            || self.references.iter().any(|&reference| errors.total() <= 0.9999 * reference);
+        if progress {
             self.adaptive = true;
             if self.references.len() == REMEMBERED {
                 self.references.pop_front();
             }
             self.references.push_back(errors.total());
-        } else if !self.hold(iterate, errors.largest) {
+        } else if !self.hold(iterate) {
             while self.mu > smallest && self.is_solved(iterate, errors) {
                 self.lower();
             }
@@ -150,12 +137,10 @@ impl Barrier {
                 + products.sum::<f64>() / z.len() as f64
         };
         let mean = iterate.complementarity();
-        let guard = (tune("GUARD", 0.0) * errors.largest.min(errors.largest.powf(tune("GPOW", 1.0))))
-            .min(mean * tune("GCAP", 0.2));
-        let guard = if convex { guard } else { guard.max(tune("NC", 0.2) * mean) };
+        // A shifted Hessian does not remove the dual error as the model supposes, so there μ falls slowly.
+        let guard = if convex { 0.0 } else { 0.2 * mean };
         let within = |mu: f64| mu.min(self.largest).max(self.smallest).max(guard).ln();
-        let (low, middle, high) =
-            (within(tune("SMIN", 1e-6) * mean), within(mean), within(tune("SMAX", 100.0) * mean));
+        let (low, middle, high) = (within(1e-6 * mean), within(mean), within(100.0 * mean));
         let (low, high) =
             if quality(middle - 0.01) <= quality(middle) { (low, middle) } else { (middle, high) };
         self.mu = golden_section(low, high, quality).exp();

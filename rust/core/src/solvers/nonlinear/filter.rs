@@ -1,7 +1,5 @@
 //! Which trial points a line search accepts (Wächter and Biegler, section 2.3).
 
-use super::tune;
-
 const INFEASIBILITY_MARGIN: f64 = 1e-5;
 const OBJECTIVE_MARGIN: f64 = 1e-8;
 const ARMIJO: f64 = 1e-8;
@@ -36,12 +34,7 @@ pub struct Filter {
 
 impl Filter {
     pub fn new(theta: f64) -> Self {
-        Self {
-            ceiling: tune("CEIL", 1e4) * theta.max(1.0),
-            threshold: 1e-4 * theta.max(1.0),
-            mu: 0.0,
-            entries: Vec::new(),
-        }
+        Self { ceiling: 1e4 * theta.max(1.0), threshold: 1e-4 * theta.max(1.0), mu: 0.0, entries: Vec::new() }
     }
 
     /// The entries belong to one barrier problem, and go when `μ` changes.

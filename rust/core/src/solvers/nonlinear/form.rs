@@ -6,7 +6,6 @@
 use std::iter::zip;
 
 use super::functions::Slopes;
-use super::tune;
 use crate::linalg::vector::{axpy, dot};
 use crate::model::Bounds;
 
@@ -82,7 +81,7 @@ impl Direction {
 
 /// The power of two that brings a function's steepest slope into a range where the method's constants suit it.
 fn scale_factor(slope: f64) -> f64 {
-    let target = if slope < tune("LOW", 0.01) { tune("UP", 1.0) } else { slope.min(tune("HIGH", 100.0)) };
+    let target = if slope < 0.01 { 1.0 } else { slope.min(100.0) };
     if slope > 0.0 { (target / slope).log2().round().clamp(-200.0, 200.0).exp2() } else { 1.0 }
 }
 
@@ -91,8 +90,7 @@ impl Form {
         let factors: Vec<f64> = row_slopes.iter().map(|&slope| scale_factor(slope)).collect();
         let mut bounds = variables.clone();
         for (i, factor) in factors.iter().enumerate() {
-            let relax = if rows.is_equality(i) { 0.0 } else { tune("RELAX", 0.0) };
-            bounds.push(factor * rows.lower[i] - relax, factor * rows.upper[i] + relax);
+            bounds.push(factor * rows.lower[i], factor * rows.upper[i]);
         }
         let mut sides = Vec::new();
         for index in (0..bounds.len()).filter(|&index| !bounds.is_equality(index)) {
@@ -195,10 +193,11 @@ impl Form {
         let scaled = |i: usize| self.rows[i] * rows[i];
         let mut next = self.sides.partition_point(|side| side.index < self.n);
         for sides in self.sides[next..].chunk_by(|a, b| a.index == b.index) {
-            let (value, distances) = (scaled(sides[0].index - self.n), &mut primal.distances[next..][..sides.len()]);
+            let (value, distances) =
+                (scaled(sides[0].index - self.n), &mut primal.distances[next..][..sides.len()]);
             let room = |side: &Side| side.sign * (value - side.bound);
             let resolved = sides.iter().all(|side| room(side) > 1e-8 * side.bound.abs());
-            if resolved && sides.iter().map(room).product::<f64>() > distances.iter().product() && tune("RESET", 1.0) > 0.0 {
+            if resolved && sides.iter().map(room).product::<f64>() > distances.iter().product() {
                 primal.w[sides[0].index] = value;
                 zip(distances, sides).for_each(|(distance, side)| *distance = room(side));
             }

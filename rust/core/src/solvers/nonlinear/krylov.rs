@@ -25,7 +25,7 @@ pub fn solve(kkt: &mut Kkt, system: System, rhs: &[f64]) -> (Vec<f64>, Vec<f64>)
     };
     let mut x = zeros();
     kkt.substitute(rhs, &mut x);
-    let (mut residual, goal) = (residual_of(rhs, &x), super::tune("GOAL", 1e-13) * max_norm(rhs));
+    let (mut residual, goal) = (residual_of(rhs, &x), 1e-13 * max_norm(rhs));
     // Directions, each with its image under −K. The images are orthonormal.
     let mut basis: Vec<(Vec<f64>, Vec<f64>)> = Vec::new();
     let mut idle_steps = 0;

@@ -12,6 +12,7 @@ mod functions;
 mod krylov;
 mod matrices;
 mod newton;
+mod progress;
 mod quasi_newton;
 mod restoration;
 mod search;
@@ -27,6 +28,7 @@ use filter::Filter;
 use form::{Direction, Form, Iterate};
 pub use functions::Functions;
 use newton::{Curvature, Newton};
+use progress::{Divergence, Progress};
 use quasi_newton::QuasiNewton;
 pub use start::first_point;
 
@@ -38,21 +40,13 @@ use crate::sparse::Sparse;
 
 const DEFAULT_ITERATIONS: usize = 3000;
 
-/// Variables have diverged if they stay beyond the first of these multiples of their starting size, where rounding
-/// slows their growth, or pass the second.
-const FAR: f64 = 1e12;
-const DIVERGED: f64 = 1e20;
+const MOST_SHORT_STEPS: usize = 10;
+
+/// A scaled multiplier beyond this size says that the linearised rows can hardly be met.
+const EXPLODED: f64 = 1e10;
 
 /// The error below which first-order differences no longer tell the way.
 const NEEDS_ACCURACY: f64 = 1e-3;
-
-/// How many iterations in a row may leave both the error and the objective where they were.
-const PATIENCE: usize = 30;
-
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    thread_local! { static ALL: std::collections::HashMap<String, f64> = std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_owned(), v.parse().ok()?))).collect(); }
-    ALL.with(|all| if all.is_empty() { default } else { all.get(name).copied().unwrap_or(default) })
-}
 
 /// Iterates until `judge` accepts a point or there is a reason to stop. The judge holds the best point.
 ///
@@ -106,68 +100,43 @@ struct Solver<'s, 'a, 'r> {
     short_steps: usize,
 }
 
-/// The error and the objective when one of them last changed by a margin, and the iterations since.
-#[derive(Default)]
-struct Progress {
-    mark: Option<(f64, f64)>,
-    idle: usize,
-}
-
-impl Progress {
-    fn note(&mut self, error: f64, objective: f64, margin: f64) {
-        self.idle += 1;
-        if self.mark.is_none_or(|mark| error < 0.9 * mark.0 || (objective - mark.1).abs() > margin) {
-            *self = Self { mark: Some((error, objective)), idle: 0 };
-        }
-    }
-}
-
 impl Solver<'_, '_, '_> {
     fn iterate(&mut self) -> Result<Status> {
-        let (first_size, mut far_iterations) = (1.0 + max_norm(&self.iterate.primal.w[..self.form.n]), 0);
+        let mut divergence = Divergence::new(&self.iterate.primal.w[..self.form.n]);
         loop {
             let hessian = self.exact_hessian(1.0)?;
-            let mut candidate = self.measure(hessian.as_ref());
-            if candidate.residuals.worst() <= NEEDS_ACCURACY.max(self.run.options.tolerance)
-                && self.sharpen()?
-            {
-                candidate = self.measure(hessian.as_ref());
-            }
+            let candidate = self.measure_accurately(hessian.as_ref())?;
             let limit = self.report(&candidate)?;
-            if self.judge.accepts(&candidate.residuals) {
-                match &hessian {
-                    Some(hessian) if self.functions.has_objective() && self.leave_saddle(hessian)? => {
-                        match limit {
-                            Some(status) => return Ok(status),
-                            None => continue,
-                        }
-                    }
-                    _ => return Ok(Status::Optimal),
-                }
+            let stationary = self.judge.accepts(&candidate.residuals);
+            if stationary && !self.leave_saddle(hessian.as_ref())? {
+                return Ok(Status::Optimal);
             }
             if let Some(status) = limit {
                 return Ok(status);
             }
-            let size = max_norm(&candidate.point.x);
-            far_iterations += usize::from(size > FAR * first_size);
-            if size > DIVERGED * first_size || far_iterations > PATIENCE {
+            if stationary {
+                continue;
+            }
+            if divergence.shows_in(&candidate.point.x) {
                 return Ok(Status::Unbounded);
             }
-            let margin = 1e-10 * self.gap_scale() / self.form.objective + 1e-13 * candidate.objective.abs();
-            self.progress.note(candidate.residuals.worst(), candidate.objective, margin);
             let infeasible = candidate.residuals.feasibility > self.run.options.tolerance
                 || !self.meets_rows(&self.iterate.primal, 1e-6);
-            if candidate.residuals.feasibility > 1e-3 && max_norm(&self.iterate.y) > tune("YMAX", 1e10) {
-                self.short_steps = 1000;
-            }
-            let creeping = self.progress.idle >= PATIENCE
-                || (infeasible && self.short_steps >= tune("CREEP", 10.0) as usize);
-            if (creeping || !self.step(hessian.as_ref())?)
-                && let Some(status) = self.recover(infeasible)?
-            {
+            let moved = !self.is_stuck(&candidate, infeasible) && self.step(hessian.as_ref())?;
+            if !moved && let Some(status) = self.recover(infeasible)? {
                 return Ok(status);
             }
         }
+    }
+
+    /// Whether another Newton step is not worth trying: nothing has changed for long, the steps toward the rows
+    /// creep, or the multipliers explode far from them.
+    fn is_stuck(&mut self, candidate: &Candidate, infeasible: bool) -> bool {
+        let margin = 1e-10 * self.gap_scale() / self.form.objective + 1e-13 * candidate.objective.abs();
+        self.progress.note(candidate.residuals.worst(), candidate.objective, margin);
+        self.progress.is_exhausted()
+            || (infeasible && self.short_steps >= MOST_SHORT_STEPS)
+            || (candidate.residuals.feasibility > 1e-3 && max_norm(&self.iterate.y) > EXPLODED)
     }
 
     /// Takes a Newton step for the barrier problem, and returns whether the line search found a point.
@@ -176,8 +145,7 @@ impl Solver<'_, '_, '_> {
         let mut gradient = form.lagrangian_gradient(&iterate.slopes, 1.0, &iterate.y);
         let errors = Errors::new(form, iterate, &gradient);
         if !form.sides.is_empty() {
-            let smallest =
-                tune("MUMIN", 1e-3) * self.run.options.tolerance * self.gap_scale() / form.sides.len() as f64;
+            let smallest = 1e-3 * self.run.options.tolerance * self.gap_scale() / form.sides.len() as f64;
             self.barrier.review(iterate, &errors, smallest);
         }
         let curvature = match (hessian, &self.approximation) {
@@ -227,14 +195,14 @@ impl Solver<'_, '_, '_> {
             return Ok(None);
         }
         if infeasible {
-            self.progress.idle = 0;
+            self.progress.renew();
             return self.restore();
         }
-        let remedied = self.progress.idle < PATIENCE
+        let remedied = !self.progress.is_exhausted()
             && (self.filter.clear()
                 || self.approximation.as_mut().is_some_and(QuasiNewton::reset)
                 || (!self.form.sides.is_empty()
-                    && (self.barrier.hold(&self.iterate, 0.0) || self.barrier.lower())));
+                    && (self.barrier.hold(&self.iterate) || self.barrier.lower())));
         Ok((!remedied).then_some(Status::Stalled))
     }
 
@@ -302,9 +270,6 @@ impl Solver<'_, '_, '_> {
     fn recentre(&mut self, mu: f64) -> Result<()> {
         self.iterate.z.fill(0.0);
         self.restart_barrier(mu);
-        if tune("REZ", 0.0) > 0.0 {
-            self.iterate.z.fill(1.0);
-        }
         self.estimate_multipliers()
     }
 
@@ -313,6 +278,13 @@ impl Solver<'_, '_, '_> {
         let Iterate { primal, slopes, .. } = &self.iterate;
         self.form.objective
             * self.judge.gap_scale(primal.objective, &primal.w[..self.form.n], &slopes.gradient)
+    }
+
+    /// Measures the iterate, again with finer differences if it is nearly optimal by the coarse ones.
+    fn measure_accurately(&mut self, hessian: Option<&Sparse>) -> Result<Candidate> {
+        let candidate = self.measure(hessian);
+        let close = candidate.residuals.worst() <= NEEDS_ACCURACY.max(self.run.options.tolerance);
+        Ok(if close && self.sharpen()? { self.measure(hessian) } else { candidate })
     }
 
     fn measure(&mut self, hessian: Option<&Sparse>) -> Candidate {

@@ -11,9 +11,9 @@
 use std::sync::Arc;
 
 use super::form::{Direction, Form};
+use super::krylov;
 use super::matrices::{stack, store};
 use super::quasi_newton::QuasiNewton;
-use super::{krylov, tune};
 use crate::Result;
 use crate::linalg::kkt::{Kkt, Regularisation, Signs, System};
 use crate::linalg::vector::max_norm;
@@ -195,9 +195,8 @@ impl Newton {
     }
 
     fn raise_shift(&mut self) -> bool {
-        let first =
-            if self.last_shift == 0.0 { 1e-4 } else { (self.last_shift / tune("DOWN", 3.0)).max(1e-20) };
-        let growth = if self.last_shift == 0.0 { tune("GROW0", 100.0) } else { tune("GROW", 8.0) };
+        let first = if self.last_shift == 0.0 { 1e-4 } else { (self.last_shift / 3.0).max(1e-20) };
+        let growth = if self.last_shift == 0.0 { 100.0 } else { 8.0 };
         self.shift = first.max(growth * self.shift);
         self.shift <= LARGEST_SHIFT
     }
@@ -220,13 +219,15 @@ impl Newton {
         (0..m).for_each(|i| self.diagonal[n + i] = self.compliance(form, i) + self.softness);
         let pivoted = self.is_pivoted();
         // The rows' pivots are of the order of 1/W.
-        let bottom = self.regularisation * if pivoted && self.regularisation == STATIC { tune("PIV", 1.0) } else { 1.0 }
-            / (self.largest_curvature() + self.identity + self.shift).clamp(1.0, tune("DIV", 1e4));
+        let bottom =
+            self.regularisation / (self.largest_curvature() + self.identity + self.shift).clamp(1.0, 1e4);
         let Some(kkt) = &mut self.kkt else { return Inertia::Unclear };
         let top = if pivoted { 0.0 } else { self.regularisation };
         let mut diagonal = self.diagonal.clone();
         // A slack's compliance keeps its row's pivot from zero, which is all that pivoting needs.
-        (n..n + m).filter(|&k| !pivoted || form.is_fixed(k) || self.regularisation > STATIC || tune("INEQ", 1.0) == 0.0).for_each(|k| diagonal[k] += bottom);
+        (n..n + m)
+            .filter(|&k| !pivoted || form.is_fixed(k) || self.regularisation > STATIC)
+            .for_each(|k| diagonal[k] += bottom);
         let system = System { p: &self.hessian, b: &self.rows, diagonal: &diagonal };
         if kkt.factor(system, Regularisation { top, bottom: 0.0 }).is_err() {
             return if pivoted { Inertia::Indefinite } else { Inertia::Unclear };

@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 use std::iter::zip;
 
-use super::tune;
 use crate::linalg::vector::{axpy, dot, norm};
 use crate::sparse::{RowBuilder, Sparse};
 
@@ -20,7 +19,7 @@ pub struct QuasiNewton {
 impl QuasiNewton {
     pub fn new(n: usize) -> Self {
         // Each pair adds two dense rows to the Newton system, so a small problem can afford more of them.
-        let memory = (20_000 / n.max(1)).clamp(6, tune("MEM", 24.0) as usize);
+        let memory = (20_000 / n.max(1)).clamp(6, 24);
         Self { scale: 1.0, n, memory, pairs: VecDeque::new(), terms: Vec::new() }
     }
 
@@ -48,12 +47,9 @@ impl QuasiNewton {
         if !(expected > 0.0 && norm(&change).is_finite()) {
             return;
         }
-        let sound = found > 1e-8 * norm(&step) * norm(&change);
-        if sound {
-            let (low, high) = (found / dot(&step, &step), dot(&change, &change) / found);
-            self.scale = (low * (high / low).powf(tune("BB", 0.0))).clamp(1e-20, 1e20);
-        }
-        if found < tune("DAMP", 0.2) * expected && !(sound && tune("KEEP", 1.0) > 0.0) {
+        if found > 1e-8 * norm(&step) * norm(&change) {
+            self.scale = (found / dot(&step, &step)).clamp(1e-20, 1e20);
+        } else if found < 0.2 * expected {
             let share = 0.8 * expected / (expected - found);
             zip(&mut change, predicted)
                 .for_each(|(change, predicted)| *change = share * *change + (1.0 - share) * predicted);

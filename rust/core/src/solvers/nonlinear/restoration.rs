@@ -5,9 +5,9 @@
 
 use std::iter::zip;
 
+use super::Solver;
 use super::form::{Direction, Iterate, Primal};
 use super::newton::Curvature;
-use super::{Solver, tune};
 use crate::Result;
 use crate::linalg::vector::{axpy, dot, max_norm, norm};
 use crate::run::Status;
@@ -30,19 +30,20 @@ impl Solver<'_, '_, '_> {
         self.filter.add(start);
         let sides = self.form.sides.len().max(1) as f64;
         // The barrier's share of the function, and the Levenberg–Marquardt damping.
-        let (mut share, mut damping) = (tune("SHARE", 0.1), tune("LM", 1e-4));
+        let (mut share, mut damping) = (0.1f64, 1e-4);
         let mu = share * half_square(&self.iterate.primal) / sides;
         self.iterate.z = self.iterate.primal.distances.iter().map(|distance| mu / distance).collect();
-        let mut halving = true;
+        // Gauss–Newton steps serve while the residual falls fast, as it does toward zero (Fletcher and Xu, 1987).
+        let mut falls_fast = true;
         for steps in 1.. {
             let before = half_square(&self.iterate.primal);
             let gain = self
-                .restoration_step(share * before / sides, &mut damping, halving)?
+                .restoration_step(share * before / sides, &mut damping, falls_fast)?
                 .map(|fall| fall / before);
-            halving = half_square(&self.iterate.primal) < tune("HYB", 0.8) * before;
+            falls_fast = half_square(&self.iterate.primal) < 0.8 * before;
             let merit = self.merit(&self.iterate.primal);
-            let required =
-                if steps < tune("RSTEPS", 5.0) as usize { tune("RESTO", 0.1) } else { tune("RESTO2", 0.9) };
+            // A short phase goes well inside the filter; a long one hands back as soon as it may.
+            let required = if steps < 5 { 0.1 } else { 0.9 };
             if merit.theta <= required * start.theta && self.filter.admits(merit) {
                 break;
             }
@@ -72,9 +73,7 @@ impl Solver<'_, '_, '_> {
                 share = 1e-3;
             }
         }
-        self.recentre(
-            self.barrier.mu.max(tune("REMU", 0.0) * max_norm(&self.iterate.primal.residual).min(1.0)),
-        )?;
+        self.recentre(self.barrier.mu.max(max_norm(&self.iterate.primal.residual).min(1.0)))?;
         Ok(None)
     }
 
@@ -92,7 +91,7 @@ impl Solver<'_, '_, '_> {
         let curvature = hessian.as_ref().map_or(Curvature::None, Curvature::Exact);
         self.newton.load(form, &iterate.slopes.jacobian, curvature, stiffness.clone(), self.run)?;
         self.newton.softness = 1.0;
-        if tune("GN", 1.0) > 0.0 && hessian.is_some() && !self.newton.is_convex(form) {
+        if hessian.is_some() && !self.newton.is_convex(form) {
             self.newton.load(form, &iterate.slopes.jacobian, Curvature::None, stiffness, self.run)?;
             self.newton.softness = 1.0;
         }
@@ -109,27 +108,18 @@ impl Solver<'_, '_, '_> {
         while -alpha * slope > 1e-14 * square && self.run.poll()?.is_none() {
             let falls = |solver: &Self, trial: &Primal| {
                 half_square(trial) - square + mu * (solver.form.barrier(trial) - barrier)
-                    <= tune("RARM", 1e-4) * alpha * slope
+                    <= 1e-4 * alpha * slope
             };
             let mut trial = self.trial(alpha, &direction.w)?;
-            if let Some(rejected) = trial.take_if(|trial| !falls(self, trial))
-                && tune("BEND", 1.0) > 0.0
-            {
+            if let Some(rejected) = trial.take_if(|trial| !falls(self, trial)) {
                 trial = self.bent(&rejected, alpha, &direction.w)?.filter(|trial| falls(self, trial));
             }
             if let Some(mut trial) = trial
                 && self.evaluate_objective(&mut trial)?
                 && let Some(slopes) = self.slopes_at(&trial)?
             {
-                if tune("TRACE", 0.0) > 0.0 {
-                    eprintln!(
-                        "      resto alpha {alpha:.2e}/{longest:.1e} reach {reach:.1e} shift {:.1e} damping {damping:.1e} square {square:.6e} mu {mu:.1e} slope {slope:.1e}",
-                        self.newton.shift
-                    );
-                }
-                *damping = (*damping
-                    * if alpha == longest { tune("LMD", 0.2) } else { tune("LMU", 2.0) * longest / alpha })
-                .clamp(1e-12, 1e6);
+                *damping =
+                    (*damping * if alpha == longest { 0.2 } else { 2.0 * longest / alpha }).clamp(1e-12, 1e6);
                 self.move_to(trial, slopes, &direction.w, mu);
                 return Ok(Some(-slope));
             }

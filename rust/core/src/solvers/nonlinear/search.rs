@@ -2,15 +2,21 @@
 
 use std::iter::zip;
 
+use super::Solver;
 use super::filter::Merit;
 use super::form::{Direction, Primal, fraction_to_boundary, multiplier_changes};
 use super::functions::Slopes;
-use super::{Solver, tune};
 use crate::Result;
 use crate::linalg::vector::{axpy, dot};
 
 const MOST_CORRECTIONS: usize = 4;
 const MOST_TRIALS: usize = 60;
+
+/// No step moves a variable by more than this multiple of its size, which spares callbacks absurd points.
+const FURTHEST: f64 = 1e3;
+
+/// A step that is cut to less than this share of its length counts as creeping.
+const SHORT: f64 = 1e-2;
 
 /// How far a side's multiplier may stray from `μ/distance`, as a factor.
 const STRAY: f64 = 1e10;
@@ -33,13 +39,9 @@ impl Solver<'_, '_, '_> {
             + dot(&barrier_gradient, &direction.w);
         let line = Line { current: self.merit(&iterate.primal), slope };
         let reach = self.reach(&direction.w);
-        let mut alpha = form
-            .longest_step(&iterate.primal, &direction.w, self.barrier.tau())
-            .min(tune("REACH", 1e3) / reach);
-        let shortest = self
-            .filter
-            .shortest_step(line.current, slope)
-            .max(tune("AMIN", 0.0) * line.current.theta.min(1.0));
+        let mut alpha =
+            form.longest_step(&iterate.primal, &direction.w, self.barrier.tau()).min(FURTHEST / reach);
+        let shortest = self.filter.shortest_step(line.current, slope);
 
         for attempt in 0..MOST_TRIALS {
             let mut shrink = 0.5;
@@ -119,7 +121,7 @@ impl Solver<'_, '_, '_> {
         }
         let merit = self.merit(trial);
         // Where a whole step changes less than the functions' rounding errors, their values cannot judge it.
-        let noise = tune("NOISE", 1e-11) * (1.0 + current.phi.abs());
+        let noise = 1e-11 * (1.0 + current.phi.abs());
 
         let negligible = slope.abs().max(merit.phi - current.phi) <= noise
             && self.meets_rows(trial, 1e-12)
@@ -134,7 +136,7 @@ impl Solver<'_, '_, '_> {
             |fall: f64, rise: f64| if fall > 0.0 && rise > 0.0 { 0.5 * fall / (fall + rise) } else { 0.0 };
         let best = minimiser(-alpha * slope, merit.phi - current.phi)
             .max(minimiser(alpha * current.theta, merit.theta - current.theta));
-        if merit.phi > current.phi { best.clamp(tune("SHRINK", 0.1), 0.5) } else { 0.5 }
+        if merit.phi > current.phi { best.clamp(0.1, 0.5) } else { 0.5 }
     }
 
     /// Bends the step back toward the rows, whose curvature spoilt it, and returns whether that gave a point.
@@ -146,7 +148,7 @@ impl Solver<'_, '_, '_> {
             target = latest;
             let Some(direction) = self.newton.solve(&self.form, gradient, &target) else { break };
             alpha = self.form.longest_step(&self.iterate.primal, &direction.w, self.barrier.tau());
-            if alpha * self.reach(&direction.w) > tune("REACH", 1e3) {
+            if alpha * self.reach(&direction.w) > FURTHEST {
                 break;
             }
             let Some(mut trial) = self.trial(alpha, &direction.w)? else { break };
@@ -164,18 +166,7 @@ impl Solver<'_, '_, '_> {
     }
 
     fn advance(&mut self, primal: Primal, slopes: Slopes, alpha: f64, direction: &Direction) {
-        if tune("TRACE", 0.0) > 0.0 {
-            eprintln!(
-                "      alpha {alpha:.2e} reach {:.1e} shift {:.1e} soft {:.0e} adaptive {} theta {:.2e} y {:.1e}",
-                self.reach(&direction.w),
-                self.newton.shift,
-                self.newton.softness,
-                self.barrier.is_adaptive(),
-                primal.infeasibility(),
-                crate::linalg::vector::max_norm(&self.iterate.y)
-            );
-        }
-        self.short_steps = if alpha < tune("SHORT", 1e-2) { self.short_steps + 1 } else { 0 };
+        self.short_steps = if alpha < SHORT { self.short_steps + 1 } else { 0 };
         // The multipliers of contradictory rows grow like 1/γ, and mean nothing.
         if self.newton.softness == 0.0 {
             axpy(alpha, &direction.y, &mut self.iterate.y);

@@ -2,9 +2,8 @@
 
 use std::iter::zip;
 
-use super::form::{Form, Iterate, Primal};
+use super::form::{Form, Iterate, Primal, Side};
 use super::functions::{Functions, Slopes};
-use super::tune;
 use super::verify::verify;
 use crate::certify::nonlinear::{Judge, Sample};
 use crate::linalg::vector::max_norm;
@@ -61,11 +60,7 @@ pub fn begin(
         };
         let residuals = judge.measure(sample, start.duals.bounds.clone(), y.clone()).residuals;
         judge.discredit_best();
-        push = if judge.accepts(&residuals) {
-            1e-16
-        } else {
-            (tune("WARM", 0.1) * residuals.worst()).min(COLD_PUSH)
-        };
+        push = if judge.accepts(&residuals) { 1e-16 } else { (0.1 * residuals.worst()).min(COLD_PUSH) };
         if inside(push) != at.x {
             at = evaluate(functions, inside(push))?;
         }
@@ -74,7 +69,7 @@ pub fn begin(
     let form = Form::new(bounds, &rows, judge.slopes());
     let mut w = at.x;
     w.extend((0..rows.len()).map(|i| pushed(&form.bounds, form.n + i, form.rows[i] * at.rows[i], push)));
-    let distance = |side: &super::form::Side| {
+    let distance = |side: &Side| {
         (side.sign * (w[side.index] - side.bound)).max(margin(&form.bounds, side.index, side.bound, push))
     };
     let distances = form.sides.iter().map(distance).collect();
@@ -82,10 +77,6 @@ pub fn begin(
     form.set_rows(&mut primal, at.rows);
     let mut iterate =
         Iterate { primal, slopes: at.slopes, y: vec![0.0; rows.len()], z: vec![1.0; form.sides.len()] };
-    if tune("ZCAP", 0.0) > 0.0 {
-        iterate.z =
-            iterate.primal.distances.iter().map(|distance| (tune("ZCAP", 0.0) / distance).min(1.0)).collect();
-    }
     if start.has_duals() {
         iterate.y = zip(&y, &form.rows).map(|(y, factor)| y * form.objective / factor).collect();
         let forces: Vec<f64> =
