@@ -69,7 +69,7 @@ def _limits_around(rng, value, degenerate):
 
 
 def planted(seed, rank=None, degenerate=0.0, n=None, m=None):
-    """A problem round an exact KKT point. `degenerate` is the share of active limits with a zero multiplier."""
+    """A problem round an exact KKT point. `degenerate` is the share of active limits without force."""
     rng = np.random.default_rng(seed)
     n, m = n or rng.integers(2, 40), m or rng.integers(1, 40)
     B = rng.integers(-8, 9, size=(m, n)) / 4 * (rng.random((m, n)) < rng.choice((0.08, 0.2, 0.9)))

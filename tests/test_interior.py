@@ -41,7 +41,8 @@ def test_badly_scaled_problem_is_solved(rank):
 
 @pytest.mark.parametrize("method", ["interior", "penalty", "nonlinear"])
 @pytest.mark.parametrize(
-    "change", [Qp.permuted, Qp.with_repeated_rows, Qp.with_repeated_variables, lambda p, rng: p.rescaled(rng, 2)]
+    "change",
+    [Qp.permuted, Qp.with_repeated_rows, Qp.with_repeated_variables, lambda p, rng: p.rescaled(rng, 2)],
 )
 def test_equivalent_problem_has_the_same_answer(method, change):
     for seed in range(15):
@@ -92,7 +93,9 @@ def test_message_names_the_conflict(tmp_path):
     assert "spare" not in message
 
 
-@pytest.mark.parametrize("H", [[[1, 2], [2, 1]], [[0, 1], [1, 0]], [[1e6, 0], [0, -1e-6]], [[1, 1], [1, 1 - 1e-7]]])
+@pytest.mark.parametrize(
+    "H", [[[1, 2], [2, 1]], [[0, 1], [1, 0]], [[1e6, 0], [0, -1e-6]], [[1, 1], [1, 1 - 1e-7]]]
+)
 def test_indefinite_objective_goes_to_penalty(H):
     handle = optihandle.Handle(2)
     handle.set_quadratic_objective(H, [1, -1])
@@ -129,7 +132,9 @@ def test_warm_start_saves_iterations_on_a_nearby_problem(rank):
     assert warm < 0.8 * cold
 
 
-@pytest.mark.parametrize("limit, status", [({"max_iterations": 1}, "iteration_limit"), ({"time_limit": 1e-9}, "time_limit")])
+@pytest.mark.parametrize(
+    "limit, status", [({"max_iterations": 1}, "iteration_limit"), ({"time_limit": 1e-9}, "time_limit")]
+)
 def test_a_limit_returns_the_iterate(limit, status):
     result = solve(planted(1, n=30, m=30), **limit)
     assert str(result.status) == status and np.isfinite(result.x).all()

@@ -17,7 +17,8 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// `Σ values[k]·x[indices[k]]`. Four sums hide the latency of the additions.
 #[inline(always)]
 pub fn sparse_dot(indices: &[u32], values: &[f64], x: &[f64]) -> f64 {
-    let ((index_groups, last_indices), (groups, last_values)) = (indices.as_chunks::<4>(), values.as_chunks::<4>());
+    let ((index_groups, last_indices), (groups, last_values)) =
+        (indices.as_chunks::<4>(), values.as_chunks::<4>());
     let mut sums = [0.0; 4];
     for (indices, values) in zip(index_groups, groups) {
         (0..4).for_each(|k| sums[k] += values[k] * x[indices[k] as usize]);

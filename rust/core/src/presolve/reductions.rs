@@ -4,6 +4,7 @@
 //! They never declare a problem infeasible or unbounded. What looks so is left in place for `certify`.
 
 use super::undo::{Step, Trail};
+use crate::linalg::vector::geometric_mean;
 use crate::model::Bounds;
 use crate::run::Problem;
 use crate::sparse::Sparse;
@@ -27,6 +28,7 @@ pub(super) struct Shrinking<'a> {
     column_counts: Vec<u32>,
     /// The variable is neither in `H` nor in a matrix inequality.
     linear: Vec<bool>,
+    typical_cost: f64,
     row_changed: Vec<bool>,
     column_changed: Vec<bool>,
     pub steps: Vec<Step>,
@@ -85,6 +87,7 @@ impl<'a> Shrinking<'a> {
             row_counts: counts(&problem.b),
             column_counts: counts(&columns),
             linear,
+            typical_cost: geometric_mean(problem.c.iter().map(|c| c.abs())),
             row_changed: vec![true; m],
             column_changed: vec![true; n],
             steps: Vec::new(),
@@ -153,10 +156,10 @@ impl<'a> Shrinking<'a> {
             return;
         };
         // Its cost goes to the other variables of the row, and must not swamp theirs.
-        if self.c[j] != 0.0 && self.row(i).any(|(_, other)| other.abs() > 1e2 * entry.abs()) {
+        let (rhs, price) = (self.rows.lower[i], self.c[j] / entry);
+        if price != 0.0 && self.row(i).any(|(_, other)| (price * other).abs() > 1e2 * self.typical_cost) {
             return;
         }
-        let (rhs, price) = (self.rows.lower[i], self.c[j] / entry);
         let ends = [rhs - entry * self.bounds.lower[j], rhs - entry * self.bounds.upper[j]];
         (self.rows.lower[i], self.rows.upper[i]) = (ends[0].min(ends[1]), ends[0].max(ends[1]));
         if self.rows.is_equality(i) {

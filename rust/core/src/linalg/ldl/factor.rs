@@ -120,10 +120,12 @@ impl Factor {
                 }
                 continue;
             }
+            self.pivots.note_rounding(node.columns(), panel, node.stride());
             structure.map_rows(node, &mut self.work.local);
             for &update in structure.updates_of(k) {
                 self.work.apply(structure, update, earlier, panel, node, threads);
             }
+            self.pivots.note_rounding(node.columns(), panel, node.stride());
             let (stride, width, first) = (node.stride(), node.width as usize, node.first as usize);
             Panel { values: panel, stride, rows: stride, width, first }.factor(
                 &mut self.pivots,

@@ -4,7 +4,7 @@ use std::iter::zip;
 
 use crate::Threads;
 use crate::linalg::dense::{self, Shape};
-use crate::linalg::vector::vectorised;
+use crate::linalg::vector::{larger, vectorised};
 use crate::linalg::{MatMut, MatRef};
 
 /// Panels up to this width are factored column by column.
@@ -20,6 +20,15 @@ pub(super) struct Pivots {
 }
 
 impl Pivots {
+    /// Raises the floors of a panel's pivots to the rounding error that its present diagonal leaves in them.
+    #[inline(always)]
+    pub fn note_rounding(&mut self, columns: std::ops::Range<usize>, panel: &[f64], stride: usize) {
+        for (k, floor) in self.floors[columns].iter_mut().enumerate().filter(|(_, floor)| **floor != 0.0) {
+            *floor = larger(floor.abs(), crate::tune!("ROUND", 1e-15) * panel[k * (stride + 1)].abs())
+                .copysign(*floor);
+        }
+    }
+
     /// Accepts or replaces pivot `k`, and returns it.
     #[inline(always)]
     pub fn take(&mut self, k: usize, mut pivot: f64) -> f64 {
@@ -27,7 +36,7 @@ impl Pivots {
         if pivot * floor < floor * floor {
             // Rounding has eaten the pivot, and its size shows the noise in its column. A pivot far above
             // that noise keeps it out of later columns.
-            pivot = (1e4 * pivot.abs().max(floor.abs())).copysign(floor);
+            pivot = (crate::tune!("REPAIR", 1e6) * pivot.abs().max(floor.abs())).copysign(floor);
             self.repaired += 1;
         }
         self.inverses[k] = 1.0 / pivot;

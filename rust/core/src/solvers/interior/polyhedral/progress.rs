@@ -46,7 +46,8 @@ impl Progress {
             return Some(Status::Stalled);
         }
         // While the gap falls fast, one more step buys two more digits of `x`.
-        let racing = errors[2] > 0.01 * self.tolerance && gap < 0.02 * self.least[2] && self.least[2].is_finite();
+        let racing =
+            errors[2] > 0.01 * self.tolerance && gap < 0.02 * self.least[2] && self.least[2].is_finite();
         let reach = if self.idle > 0 { 1e3 } else { 1.0 } * self.tolerance;
         let near = !racing && errors.iter().all(|&error| error <= reach);
         if near && referee.measure(&iterate.point()).worst() <= self.tolerance {
