@@ -7,7 +7,6 @@ use crate::linalg::vector::{geometric_mean, larger};
 use crate::model::Entry;
 use crate::run::{Point, Problem};
 use crate::sparse::Sparse;
-use crate::tune;
 
 /// The scaled problem has the variables `x/columns`, and its rows, blocks and objective times their factors.
 pub(crate) struct Scaling {
@@ -41,7 +40,8 @@ impl Scaling {
             objective: 1.0,
         };
         if problem.blocks.is_empty() {
-            for _ in 0..if problem.h.nnz() == 0 { tune!("GEO", 2.0) } else { tune!("GEOQ", 1.0) } as usize {
+            // Balancing ignores `H`, so a quadratic program gets less of it.
+            for _ in 0..if problem.h.nnz() == 0 { 2 } else { 1 } {
                 scaling.balance(&problem.b);
             }
         }
@@ -58,7 +58,7 @@ impl Scaling {
         };
         // An entry far below the others of its line is noise, and must not set the scale.
         let factor = |(least, most): (f64, f64)| {
-            if most > 0.0 { 1.0 / (larger(least, tune!("NOISE", 1e-6) * most) * most).sqrt() } else { 1.0 }
+            if most > 0.0 { 1.0 / (larger(least, 1e-6 * most) * most).sqrt() } else { 1.0 }
         };
         let mut ranges = vec![(f64::INFINITY, 0.0); self.columns.len()];
         for (i, row) in self.rows.iter_mut().enumerate() {
@@ -104,8 +104,8 @@ impl Scaling {
                 let by_curvature = (typical / curvature(j)).sqrt();
                 if sizes[j] == 0.0 {
                     *column = power_of_two(by_curvature);
-                } else if tune!("CURV", 100.0) * by_curvature < *column {
-                    *column = power_of_two(tune!("CURV", 100.0) * by_curvature);
+                } else if 100.0 * by_curvature < *column {
+                    *column = power_of_two(100.0 * by_curvature);
                 }
             }
         }

@@ -55,7 +55,7 @@ impl<'a> Run<'a> {
             threads: Threads::new(options.threads),
             analyses,
             counts: Counts::default(),
-            history: Vec::new(),
+            history: Vec::with_capacity(32),
             objective_factor: 1.0,
             observer,
             started: Instant::now(),

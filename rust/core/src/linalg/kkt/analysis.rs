@@ -8,7 +8,7 @@ use crate::linalg::ldl::Structure;
 use crate::linalg::memory::ensure_fits;
 use crate::model::options::Ordering;
 use crate::sparse::Sparse;
-use crate::{Error, Kind, Result, Threads};
+use crate::{Error, Kind, Result};
 
 pub(super) struct Analysis {
     pub structure: Arc<Structure>,
@@ -19,13 +19,13 @@ pub(super) struct Analysis {
 }
 
 impl Analysis {
-    fn new(p: &Arc<Sparse>, b: &Arc<Sparse>, choice: Ordering, threads: Threads) -> Result<Self> {
+    fn new(p: &Arc<Sparse>, b: &Arc<Sparse>, choice: Ordering) -> Result<Self> {
         let too_large =
             || Error::new(Kind::Memory, "the factor of the Newton system has more than 2³² entries");
         let n = p.nrows();
         i32::try_from(p.nnz() + 2 * b.nnz() + n + b.nrows()).map_err(|_| too_large())?;
         let graph = ordering::graph(p, b);
-        let tree = ordering::cheapest(&graph, n, choice, threads);
+        let tree = ordering::cheapest(&graph, n, choice);
         // Panels are rectangles, and the largest update needs a copy.
         ensure_fits(24.0 * tree.entries(), "the factor of the Newton system")?;
         let structure = Structure::new(&graph, &tree).ok_or_else(too_large)?;
@@ -69,18 +69,12 @@ impl Analyses {
 
     /// An analysis depends on the pattern alone, so finding one here never changes a result. The lock is
     /// only ever tried: nobody waits for it, not even a forked child that inherits it held.
-    pub(super) fn of(
-        &self,
-        p: &Arc<Sparse>,
-        b: &Arc<Sparse>,
-        choice: Ordering,
-        threads: Threads,
-    ) -> Result<Arc<Analysis>> {
+    pub(super) fn of(&self, p: &Arc<Sparse>, b: &Arc<Sparse>, choice: Ordering) -> Result<Arc<Analysis>> {
         let kept = self.0.try_lock().map(|kept| kept.clone()).unwrap_or_default();
         if let Some(analysis) = kept.into_iter().find(|analysis| analysis.fits(p, b, choice)) {
             return Ok(analysis);
         }
-        let analysis = Arc::new(Analysis::new(p, b, choice, threads)?);
+        let analysis = Arc::new(Analysis::new(p, b, choice)?);
         if let Ok(mut kept) = self.0.try_lock() {
             kept.insert(0, analysis.clone());
             kept.truncate(Self::KEPT);

@@ -100,7 +100,7 @@ impl Kkt {
         let backend = if signs == Signs::Unknown && order <= LARGEST_PIVOTED {
             Backend::Pivoted(PivotedLdlt::new(order))
         } else {
-            let analysis = run.analyses.of(p, b, run.options.ordering, run.threads)?;
+            let analysis = run.analyses.of(p, b, run.options.ordering)?;
             Backend::Sparse { factor: Box::new(Factor::new(analysis.structure.clone())), analysis }
         };
         Ok(Self {

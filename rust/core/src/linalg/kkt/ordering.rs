@@ -2,7 +2,6 @@
 
 use optihandle_kernels::ordering::{minimum_degree, nested_dissection};
 
-use crate::Threads;
 use crate::linalg::ldl::{Graph, Tree};
 use crate::model::options::Ordering;
 use crate::sparse::Sparse;
@@ -28,8 +27,7 @@ pub(super) fn graph(p: &Sparse, b: &Sparse) -> Graph {
 }
 
 /// The cheapest of the orders that are worth trying. The first `n` nodes are variables.
-pub(super) fn cheapest(graph: &Graph, n: usize, choice: Ordering, threads: Threads) -> Tree {
-    let _ = threads;
+pub(super) fn cheapest(graph: &Graph, n: usize, choice: Ordering) -> Tree {
     let (order, size) = (graph.order(), (graph.links() / 2 + graph.order()) as f64);
     let natural = || Tree::new(graph, &(0..order as u32).collect::<Vec<_>>());
     if order <= 16 {

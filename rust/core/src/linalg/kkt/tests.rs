@@ -61,7 +61,7 @@ fn an_analysis_is_reused_for_its_own_pattern_only() {
     let (mut scaled, other) = ((*b).clone(), Arc::new(random(&mut rng, (20, 30), |_, _| 0.2)));
     scaled.scale(&[2.0; 20], &[3.0; 30]);
     let analyses = Analyses::default();
-    let of = |b: &Arc<Sparse>| analyses.of(&p, b, Ordering::Auto, Threads::ONE).unwrap();
+    let of = |b: &Arc<Sparse>| analyses.of(&p, b, Ordering::Auto).unwrap();
     assert!(Arc::ptr_eq(&of(&b), &of(&Arc::new(scaled))));
     assert!(!Arc::ptr_eq(&of(&b), &of(&other)));
 }

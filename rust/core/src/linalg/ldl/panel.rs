@@ -24,8 +24,7 @@ impl Pivots {
     #[inline(always)]
     pub fn note_rounding(&mut self, columns: std::ops::Range<usize>, panel: &[f64], stride: usize) {
         for (k, floor) in self.floors[columns].iter_mut().enumerate().filter(|(_, floor)| **floor != 0.0) {
-            *floor = larger(floor.abs(), crate::tune!("ROUND", 1e-15) * panel[k * (stride + 1)].abs())
-                .copysign(*floor);
+            *floor = larger(floor.abs(), 1e-15 * panel[k * (stride + 1)].abs()).copysign(*floor);
         }
     }
 
@@ -36,7 +35,7 @@ impl Pivots {
         if pivot * floor < floor * floor {
             // Rounding has eaten the pivot, and its size shows the noise in its column. A pivot far above
             // that noise keeps it out of later columns.
-            pivot = (crate::tune!("REPAIR", 1e6) * pivot.abs().max(floor.abs())).copysign(floor);
+            pivot = (1e6 * pivot.abs().max(floor.abs())).copysign(floor);
             self.repaired += 1;
         }
         self.inverses[k] = 1.0 / pivot;

@@ -4,7 +4,6 @@ use crate::certify::Referee;
 use crate::linalg::vector::{dot, max_norm};
 use crate::run::{Duals, Run, Status};
 use crate::solvers::interior::path::Iterate;
-use crate::tune;
 
 pub struct Progress {
     tolerance: f64,
@@ -27,13 +26,13 @@ impl Progress {
             sizes: (1.0, 1.0),
             least: [f64::INFINITY; 3],
             idle: 0,
-            patience: if warm { 4 } else { tune!("PATIENCE", 15.0) as usize },
+            patience: if warm { 4 } else { 15 },
         }
     }
 
     pub fn verdict(&mut self, iterate: &Iterate<()>, referee: &mut dyn Referee) -> Option<Status> {
         let (measures, scalars) = (iterate.measures, &iterate.scalars);
-        let floor = tune!("SIZE", 1e-2);
+        let floor = 1e-2;
         self.sizes =
             (max_norm(&iterate.x).max(floor), max_norm(&scalars.z).max(max_norm(&scalars.y)).max(floor));
         let gap = measures.complementarity.max((measures.objective - measures.dual_objective).abs());

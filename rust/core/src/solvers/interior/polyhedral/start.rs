@@ -3,18 +3,17 @@
 use std::iter::zip;
 
 use crate::linalg::kkt::{Kkt, Regularisation, System};
-use crate::linalg::vector::{axpy, dot, geometric_mean, max_norm};
+use crate::linalg::vector::{dot, geometric_mean, max_norm};
 use crate::run::{Point, Problem};
 use crate::solvers::interior::path::Iterate;
 use crate::solvers::interior::scalar::Scalars;
-use crate::tune;
 
 /// Mehrotra's start: least-squares estimates of `x` and of the multipliers, shifted well inside the cone.
 pub fn cold<'a>(problem: &'a Problem, kkt: &mut Kkt) -> Iterate<'a, ()> {
     let (n, m) = (problem.nvar(), problem.nrows());
     let mut iterate = Iterate::new(problem, vec![0.0; n], Scalars::new(problem), ());
     let is_free = |j: usize| problem.bounds.lower[j].is_infinite() && problem.bounds.upper[j].is_infinite();
-    let variables = (0..n).map(|j| if is_free(j) { tune!("FREE", 1e-4) } else { 1.0 });
+    let variables = (0..n).map(|j| if is_free(j) { 1e-4 } else { 1.0 });
     let rows = (0..m).map(|i| if problem.rows.is_equality(i) { 1e-8 } else { 1.0 });
     let diagonal: Vec<f64> = variables.chain(rows).collect();
     let mut multipliers = vec![0.0; n + m];
@@ -32,9 +31,6 @@ pub fn cold<'a>(problem: &'a Problem, kkt: &mut Kkt) -> Iterate<'a, ()> {
         (0..n).for_each(|j| rhs[j] = hx[j] + problem.c[j]);
         rhs[n..].fill(0.0);
         kkt.substitute(rhs, &mut multipliers);
-        if problem.h.nnz() > 0 {
-            axpy(-tune!("QSTART", 0.0), &multipliers[..n], x);
-        }
         zip(&mut multipliers[..n], &diagonal).for_each(|(z, weight)| *z *= weight);
     }
     if !(max_norm(&iterate.x) + max_norm(&multipliers)).is_finite() {
@@ -68,15 +64,16 @@ fn shift_inside(problem: &Problem, scalars: &mut Scalars) {
         }
     }
     let (s, z) = (&mut scalars.s, &mut scalars.z);
-    let deficit = |v: &[f64]| -tune!("DEF", 1.5) * v.iter().fold(0.0, |least: f64, &v| least.min(v));
+    let deficit = |v: &[f64]| -1.5 * v.iter().fold(0.0, |least: f64, &v| least.min(v));
     // Where the estimates happen to lie inside the cone, their typical size still has to set the scale.
     let typical = |v: &[f64]| {
         let noise = 1e-6 * max_norm(v).min(1.0);
         geometric_mean(v.iter().map(|v| v.abs()).filter(|&v| v > noise))
     };
-    let s_shift = deficit(s).max(tune!("SMIN", 0.5) * typical(s));
-    let z_shift = deficit(z).max(tune!("ZMIN", 0.3) * typical(z));
-    let far = tune!("FAR", 1e3) * (s_shift + max_norm(&scalars.activity));
+    let s_shift = deficit(s).max(0.5 * typical(s));
+    let z_shift = deficit(z).max(0.3 * typical(z));
+    // A bound that is far beyond the rest must not set `μ`; it gets a multiplier to match instead.
+    let far = 1e3 * (s_shift + max_norm(&scalars.activity));
     let (mut product, mut s_sum, mut z_sum, mut near) = (0.0, 0.0, 0.0, 0.0);
     for (s, z) in zip(&*s, &*z).filter(|&(&s, _)| s <= far) {
         product += (s + s_shift) * (z + z_shift);
@@ -89,8 +86,8 @@ fn shift_inside(problem: &Problem, scalars: &mut Scalars) {
     };
     for (s, z) in zip(s, z) {
         let is_far = *s > far;
-        *s += s_shift + tune!("MORE", 1.0) * s_more;
-        *z += z_shift + tune!("MORE", 1.0) * z_more;
+        *s += s_shift + s_more;
+        *z += z_shift + z_more;
         if is_far {
             *z = z.min(mu / *s);
         }
@@ -108,9 +105,7 @@ pub fn warm<'a>(problem: &'a Problem, start: &Point) -> Iterate<'a, ()> {
     let typical = |v: &[f64]| (dot(v, v) / v.len().max(1) as f64).sqrt().max(1e-2);
     let (s_size, z_size) = (typical(x), typical(&scalars.z));
     let distance = (measures.violation / s_size).max(measures.stationarity / z_size);
-    let mu =
-        (s_size * z_size * (tune!("WARM", 0.1) * distance.min(1.0)).powf(tune!("WARMP", 1.5)).max(1e-12))
-            .max(measures.mu);
+    let mu = (s_size * z_size * (0.1 * distance.min(1.0)).powf(1.5).max(1e-12)).max(measures.mu);
     for (s, z) in zip(&mut scalars.s, &mut scalars.z) {
         // The larger of the pair, relative to its kind, stays; the smaller is raised.
         if *s * z_size >= *z * s_size {
