@@ -6,6 +6,7 @@ use optihandle_kernels::ordering::{Pattern, minimum_degree};
 
 use super::Breakdown;
 use super::strips::Row;
+use super::vector::vectorised;
 use crate::sparse::{RowBuilder, Sparse};
 
 /// `P·S·Pᵀ = (I − N)·D·(I − N)ᵀ`. Vectors keep the numbering of `S`.
@@ -80,7 +81,7 @@ impl Chordal {
     pub fn factor(&mut self, dense: &[f64]) -> Result<(), Breakdown> {
         let order = self.nodes.len();
         let entry = |i: u32, j: u32| dense[i.min(j) as usize * order + i.max(j) as usize];
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 for (k, &node) in self.nodes.iter().enumerate() {
@@ -132,7 +133,7 @@ impl Chordal {
 
     /// `strip ← S⁻¹·strip`.
     pub fn solve(&self, strip: &mut [Row]) {
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 for (k, &node) in self.nodes.iter().enumerate() {

@@ -8,6 +8,9 @@ use crate::Threads;
 
 pub const WIDTH: usize = 16;
 
+/// So many rows of a strip stay in the first cache while they are transposed.
+const TILE: usize = 64;
+
 /// One row of a strip.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
@@ -60,11 +63,13 @@ pub fn fill_columns(
         let (strip, spare) = rows.split_at_mut(order);
         for (first, columns) in zip((k * share..).step_by(WIDTH), part.chunks_mut(WIDTH * order)) {
             fill(first, strip, spare);
-            for (lane, column) in zip(0..WIDTH, columns.chunks_exact_mut(order)) {
-                if add {
-                    zip(column, &*strip).for_each(|(out, row)| *out += row.0[lane]);
-                } else {
-                    zip(column, &*strip).for_each(|(out, row)| *out = row.0[lane]);
+            for (tile, start) in zip(strip.chunks(TILE), (0..).step_by(TILE)) {
+                for (lane, column) in zip(0..WIDTH, columns.chunks_exact_mut(order)) {
+                    if add {
+                        zip(&mut column[start..], tile).for_each(|(out, row)| *out += row.0[lane]);
+                    } else {
+                        zip(&mut column[start..], tile).for_each(|(out, row)| *out = row.0[lane]);
+                    }
                 }
             }
         }

@@ -186,15 +186,27 @@ pub fn product(out: &mut [f64], a: &[f64], b: &[f64], order: usize, threads: Thr
 /// `a ← (a + aᵀ)/2`, in tiles that stay in the cache.
 pub fn symmetrise(a: &mut [f64], order: usize) {
     const TILE: usize = 8;
-    for first in (0..order).step_by(TILE) {
-        for i in first + 1..order {
-            let (before, column) = a.split_at_mut(i * order);
-            let mirrors = before[first * order..].chunks_exact_mut(order);
-            for (entry, mirror) in zip(&mut column[first..i.min(first + TILE)], mirrors) {
-                *entry = 0.5 * (*entry + mirror[i]);
-                mirror[i] = *entry;
+    let tiled = order - order % TILE;
+    for j in (0..tiled).step_by(TILE) {
+        for i in (j..tiled).step_by(TILE) {
+            let (mut lower, mut upper) = ([[0.0; TILE]; TILE], [[0.0; TILE]; TILE]);
+            for k in 0..TILE {
+                lower[k].copy_from_slice(&a[(j + k) * order + i..][..TILE]);
+                upper[k].copy_from_slice(&a[(i + k) * order + j..][..TILE]);
+            }
+            for k in 0..TILE {
+                for (l, out) in a[(j + k) * order + i..][..TILE].iter_mut().enumerate() {
+                    *out = 0.5 * (lower[k][l] + upper[l][k]);
+                }
+                for (l, out) in a[(i + k) * order + j..][..TILE].iter_mut().enumerate() {
+                    *out = 0.5 * (lower[l][k] + upper[k][l]);
+                }
             }
         }
+    }
+    for (i, j) in (tiled..order).flat_map(|i| (0..i).map(move |j| (i, j))) {
+        let mean = 0.5 * (a[i * order + j] + a[j * order + i]);
+        (a[i * order + j], a[j * order + i]) = (mean, mean);
     }
 }
 

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use crate::model::{Entry, MatrixInequality, MatrixList};
 use crate::run::{Point, Problem};
 use crate::sparse::RowBuilder;
-use crate::tune;
 
 /// A problem with the same variables, whose scalar inequalities follow the original rows.
 pub struct Split {
@@ -108,8 +107,8 @@ impl Split {
 }
 
 fn layout(block: &MatrixInequality, by_components: bool) -> Option<Vec<Piece>> {
-    // Scales that differ by less than this do the solvers no harm, and may be the problem's own.
-    let spread = tune!("SPREAD", 64.0);
+    /// Scales that differ by less than this do the solvers no harm, and may be the problem's own.
+    const SPREAD: f64 = 64.0;
     let groups = if by_components || block.diagonal {
         components(block)
     } else {
@@ -120,7 +119,7 @@ fn layout(block: &MatrixInequality, by_components: bool) -> Option<Vec<Piece>> {
     let piece = |rows: Vec<u32>| {
         let mut own: Vec<f64> = rows.iter().map(|&row| scales[row as usize]).collect();
         if own.iter().fold(0.0, |most, scale| scale.max(most))
-            < spread * own.iter().fold(f64::INFINITY, |least, scale| scale.min(least))
+            < SPREAD * own.iter().fold(f64::INFINITY, |least, scale| scale.min(least))
         {
             own.fill(1.0);
         }

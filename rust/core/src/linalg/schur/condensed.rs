@@ -8,7 +8,7 @@ use crate::Threads;
 use crate::linalg::dense::{self, Shape};
 use crate::linalg::kkt::{Regularisation, Signs};
 use crate::linalg::symmetric::{self, view, view_mut};
-use crate::linalg::vector::{axpy, dot, max_norm};
+use crate::linalg::vector::{axpy, dot, max_norm, vectorised};
 use crate::linalg::{Breakdown, MatMut, MatRef};
 use crate::sparse::Sparse;
 
@@ -75,7 +75,7 @@ impl Condensed {
     }
 
     pub fn multiply(&self, diagonal: &[f64], x: &[f64], out: &mut [f64]) {
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 for j in 0..self.order {

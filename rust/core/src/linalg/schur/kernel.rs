@@ -6,6 +6,7 @@ use std::iter::zip;
 use super::plan::{Formula, Group, LANES, Plan};
 use crate::Threads;
 use crate::linalg::symmetric::{view, view_mut};
+use crate::linalg::vector::vectorised;
 use crate::linalg::{MatMut, MatRef, dense};
 use crate::model::Entry;
 
@@ -46,7 +47,7 @@ impl Kernel {
     /// The products of the members with the first member and with each matrix after it.
     pub fn products(&mut self, plan: &Plan, group: &Group, pair: [&[f64]; 2]) -> &[Lanes] {
         let starts = &plan.starts[group.members[0].0..];
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 grown(&mut self.sums, group.places).fill(Lanes::default());

@@ -58,6 +58,7 @@ pub struct Newton {
     assembly: Assembly,
     storage: Storage,
     signs: Signs,
+    bytes: f64,
     diagonal: Vec<f64>,
     residual: Vec<f64>,
     correction: Vec<f64>,
@@ -86,7 +87,8 @@ impl Newton {
         };
         let stored =
             if dense { Condensed::bytes(nvar, equalities) } else { Merged::BYTES_PER_ENTRY * entries };
-        ensure_fits(stored + workspace_bytes(pattern, run), "the Schur complement")?;
+        let bytes = stored + workspace_bytes(pattern, run);
+        ensure_fits(bytes, "the Schur complement")?;
         let storage = if dense {
             Storage::Dense(Condensed::new(pattern.b, pattern.equalities, signs, run.threads))
         } else {
@@ -96,6 +98,7 @@ impl Newton {
             assembly: Assembly::new(nvar, pattern.blocks, storage.pattern(), run.threads),
             storage,
             signs,
+            bytes,
             diagonal: vec![0.0; nvar],
             residual: vec![0.0; nvar + nrows],
             correction: vec![0.0; nvar + nrows],
@@ -120,6 +123,16 @@ impl Newton {
             }
         }
         Ok(())
+    }
+
+    /// The estimate of its memory.
+    pub fn bytes(&self) -> f64 {
+        self.bytes
+    }
+
+    /// Sparse factors take the pivots in any order, so they need a positive `top` and `bottom` where dense ones do not.
+    pub fn is_sparse(&self) -> bool {
+        self.storage.pattern().is_some()
     }
 
     /// The diagonal of `H + M`.

@@ -19,7 +19,6 @@ use crate::linalg::strips::{WIDTH, fill_columns, load_symmetric};
 use crate::linalg::symmetric::{self, view, view_mut};
 use crate::linalg::vector::{axpy, dot};
 use crate::model::MatrixInequality;
-use crate::tune;
 
 /// The inner products of a matrix with each `Aᵢ`, with `A₀` and with `I`.
 #[derive(Clone)]
@@ -217,6 +216,14 @@ impl<'a> Block<'a> {
         axpy(-length, &self.whole, &mut self.multiplier.du);
     }
 
+    /// `U` with the whole of the last correction, if that is positive definite.
+    pub fn corrected_multiplier(&mut self) -> Option<Vec<f64>> {
+        let corrected: Vec<f64> =
+            zip(&self.multiplier.u, &self.whole).map(|(u, change)| u - change).collect();
+        self.whole.copy_from_slice(&corrected);
+        symmetric::cholesky(&mut self.whole, self.data.order, self.threads).ok().map(|()| corrected)
+    }
+
     pub fn finish_corrections(&mut self) {
         self.slack.form_change();
         self.of_du.set(self.data, &self.multiplier.du);
@@ -224,8 +231,7 @@ impl<'a> Block<'a> {
 
     /// `limits`, shortened to what this block allows.
     pub fn limit(&mut self, limits: Steps) -> Steps {
-        let accuracy =
-            if matches!(self.target, Target::Affine) { tune!("LA", 0.1) } else { tune!("LC", 0.02) };
+        let accuracy = if matches!(self.target, Target::Affine) { 0.1 } else { 0.01 };
         let threads = self.threads.for_flops(400.0 * self.z.len() as f64);
         let (primal, dual) = side_by_side(
             threads,

@@ -61,18 +61,18 @@ impl<'a> Blocks<'a> {
     }
 
     /// Shortens `steps` until a Cholesky factorisation confirms that they stay inside, and keeps the factors.
-    pub fn confirm(&mut self, mut steps: Steps, together: bool) -> Result<Steps, Breakdown> {
+    pub fn confirm(&mut self, mut steps: Steps, together: bool) -> Option<Steps> {
         let both = |a: [bool; 2], b: [bool; 2]| [a[0] && b[0], a[1] && b[1]];
         for shrink in [0.9, 0.8, 0.7, 0.5, 0.5, 0.25, 0.1, 0.01, 0.0, 0.0] {
             let inside = self.fold([true; 2], |so_far, block| both(so_far, block.factor_after(steps)), both);
             if inside == [true; 2] {
-                return Ok(steps);
+                return Some(steps);
             }
             for (step, inside) in zip([&mut steps.primal, &mut steps.dual], inside) {
                 *step *= if inside && !together { 1.0 } else { shrink };
             }
         }
-        Err(Breakdown)
+        None
     }
 }
 

@@ -5,7 +5,7 @@ use std::iter::zip;
 use crate::Threads;
 use crate::linalg::schur::is_rank_one;
 use crate::linalg::strips::Row;
-use crate::linalg::vector::{axpy, dot};
+use crate::linalg::vector::{axpy, dot, vectorised};
 use crate::model::{Entry, MatrixInequality};
 use crate::sparse::{RowBuilder, Sparse};
 use crate::tune;
@@ -119,7 +119,7 @@ impl SparseChange {
 
     /// `out = dS·strip`.
     pub fn multiply_strip(&self, strip: &[Row], out: &mut [Row]) {
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 for (i, out) in out.iter_mut().enumerate() {
@@ -152,7 +152,7 @@ impl SparseChange {
         let share = matrix.nnz().div_ceil(threads.count());
         let mut parts: Vec<&mut [f64]> = self.sampled.chunks_mut(share).collect();
         threads.for_each(&mut parts, |k, part| {
-            pulp::Arch::new().dispatch(
+            vectorised(
                 #[inline(always)]
                 || {
                     for (out, (i, j, _)) in zip(&mut **part, matrix.entries().skip(k * share)) {

@@ -21,12 +21,14 @@ use crate::{Error, Result, tune};
 use block::Block;
 use blocks::Blocks;
 use progress::Progress;
+use start::Start;
 use system::System;
 
 type Iterate<'a, 'b> = path::Iterate<'a, Blocks<'b>>;
 
 const STILL: Steps = Steps { primal: 0.0, dual: 0.0 };
 
+/// Follows the path from each start in turn, until one run ends with a verdict or very near an optimum.
 pub fn solve(
     problem: &Problem,
     start: Option<&Point>,
@@ -37,34 +39,64 @@ pub fn solve(
     let squares: f64 = problem.blocks.iter().map(|block| (block.order as f64).powi(2)).sum();
     let bytes = 8.0 * (Block::SQUARES + 6.0) * squares;
     ensure_fits(bytes, "the interior method")?;
-    let system = System::new(problem, run)?;
-    ensure_fits(bytes, "the interior method")?;
-    let Some(mut iterate) = start::iterate(problem, start, run.threads) else {
-        return Ok(Outcome { status: Status::Stalled, point: Point::origin(problem) });
-    };
-    let mut policy = Rules {
-        run: run.branch(run.options, run.threads),
-        system,
-        progress: Progress::new(problem, run),
-        interrupt: None,
-        last: Steps { primal: 0.0, dual: 0.0 },
-    };
-    let status = path::follow(&mut iterate, &mut policy, run, referee)?;
-    if let Some(interrupt) = policy.interrupt {
-        return Err(interrupt);
+    let mut system = System::new(problem, run)?;
+    ensure_fits(bytes + system.bytes(), "the interior method")?;
+
+    let mut outcome = Outcome { status: Status::Stalled, point: Point::origin(problem) };
+    let warm = start.filter(|start| start.has_duals()).map(Start::Warm);
+    for start in warm.into_iter().chain([Start::Cold, Start::Far]) {
+        let Some(mut iterate) = start.iterate(problem, run.threads) else { continue };
+        let mut rules = Rules::new(problem, &mut system, start, run);
+        let status = path::follow(&mut iterate, &mut rules, run, referee)?;
+        if let Some(interrupt) = rules.interrupt {
+            return Err(interrupt);
+        }
+        outcome = Outcome { status, point: iterate.point() };
+        let (assembly, factorisation) = rules.seconds;
+        run.log(|| {
+            format!("Schur complement: {assembly:.4} s in assembly, {factorisation:.4} s in factorisation")
+        });
+        let error = rules.progress.finish(referee);
+        if status != Status::Stalled
+            || matches!(start, Start::Cold if error <= tune!("RETRY", 4.0) * run.options.tolerance)
+        {
+            break;
+        }
+        run.log(|| "the iteration stalled".into());
     }
-    if let Some(best) = policy.progress.unseen {
-        referee.measure(&best);
-    }
-    Ok(Outcome { status, point: iterate.point() })
+    Ok(outcome)
 }
 
-struct Rules<'a> {
+struct Rules<'a, 'b> {
     run: Run<'a>,
-    system: System,
+    system: &'b mut System,
     progress: Progress,
+    /// The share of the way to the boundary that a very short step takes, and that a full one takes.
+    fractions: (f64, f64),
+    /// No step could be confirmed, and the factors of the iterate are gone.
+    stuck: bool,
     interrupt: Option<Error>,
-    last: Steps,
+    /// The time in assembly and in factorisation, for the log.
+    seconds: (f64, f64),
+}
+
+impl<'a, 'b> Rules<'a, 'b> {
+    fn new(problem: &Problem, system: &'b mut System, start: Start, run: &Run<'a>) -> Self {
+        system.restart();
+        Self {
+            run: run.branch(run.options, run.threads),
+            system,
+            progress: Progress::new(problem, run),
+            fractions: if matches!(start, Start::Far) {
+                (tune!("CG0", 0.6), tune!("CG1", 0.9))
+            } else {
+                (tune!("G0", 0.7), tune!("G1", 0.98))
+            },
+            stuck: false,
+            interrupt: None,
+            seconds: (0.0, 0.0),
+        }
+    }
 }
 
 /// With a quadratic objective, unequal steps would spoil stationarity.
@@ -72,7 +104,7 @@ fn admissible(problem: &Problem, steps: Steps) -> Steps {
     if problem.h.nnz() == 0 { steps } else { Steps { primal: steps.shorter(), dual: steps.shorter() } }
 }
 
-impl<'a> Policy for Rules<'a> {
+impl<'a> Policy for Rules<'a, '_> {
     type Matrices = Blocks<'a>;
 
     fn verdict(&mut self, iterate: &mut Iterate<'_, 'a>, referee: &mut dyn Referee) -> Option<Status> {
@@ -80,39 +112,40 @@ impl<'a> Policy for Rules<'a> {
     }
 
     fn factor(&mut self, iterate: &mut Iterate<'_, 'a>) -> std::result::Result<(), Breakdown> {
+        iterate.matrices.for_each(|block| block.invert());
+        let started = self.run.seconds();
         self.interrupt = self.system.assemble(iterate, &self.run).err();
-        if self.interrupt.is_some() { Err(Breakdown) } else { self.system.factor(iterate.problem) }
-    }
-
-    fn solve(&mut self, iterate: &mut Iterate<'_, 'a>, target: Target) -> std::result::Result<(), Breakdown> {
-        if let Target::Corrected { mu, .. } = target {
-            let sigma = mu / iterate.measures.mu;
-            let share = crate::linalg::vector::dot(&iterate.x, &iterate.imbalance).abs()
-                / iterate.measures.complementarity;
-            let keep = (tune!("KEEP", 0.0) * sigma / share).min(sigma * tune!("KEEPMAX", 1.0)).min(1.0);
-            if keep > 0.0 {
-                crate::linalg::vector::axpy(-keep, &iterate.imbalance, &mut iterate.rhs[..iterate.x.len()]);
-            }
+        if self.interrupt.is_some() {
+            return Err(Breakdown);
         }
-        self.system.solve(iterate)?;
-        if let Target::Corrected { .. } = target {
-            let allowed = (tune!("RT", 0.1) * self.run.options.tolerance)
-                .max(tune!("RE", 1e-3) * self.progress.error.min(1.0));
-            self.system.refine(iterate, |x, residual| self.progress.weigh(x, residual) <= allowed);
+        let assembled = self.run.seconds();
+        self.system.factor(iterate.problem)?;
+        self.seconds =
+            (self.seconds.0 + assembled - started, self.seconds.1 + self.run.seconds() - assembled);
+        if self.progress.suspects_infeasibility(iterate) {
+            self.progress.farkas = self.system.balanced_multipliers(iterate);
         }
         Ok(())
     }
 
-    /// Mehrotra's rule, with a lower power after a short predictor (Toh, Todd and Tütüncü, 1999).
-    fn centring(&mut self, iterate: &Iterate<'_, 'a>, limits: Steps) -> Target {
-        let (steps, mu) = (admissible(iterate.problem, limits.damped(tune!("PD", 1.0))), iterate.measures.mu);
-        let power = (tune!("PW", 3.0) * steps.shorter().powi(2)).max(tune!("PMIN", 1.0));
-        let sigma = (iterate.mu_after(steps) / mu).powf(power).clamp(tune!("SMIN", 1e-4), 1.0);
-        if tune!("V", 0.0) > 0.0 {
-            eprint!("   pred {:.2} {:.2} sigma {sigma:.1e}", steps.primal, steps.dual);
+    fn solve(&mut self, iterate: &mut Iterate<'_, 'a>, target: Target) -> std::result::Result<(), Breakdown> {
+        self.system.solve(iterate)?;
+        if let Target::Corrected { .. } = target {
+            self.system.refine(iterate, |x, residual| self.progress.is_negligible(x, residual));
         }
-        self.last = steps;
-        Target::Corrected { mu: sigma * mu, weight: (steps.shorter() / tune!("WT", 1e-9)).min(1.0) }
+        Ok(())
+    }
+
+    /// Mehrotra's rule, with a lower power after a short predictor (Toh, Todd and Tütüncü, 1999). Once rounding
+    /// shows in the directions, the iterates must keep near the path, where they can bear the most of it.
+    fn centring(&mut self, iterate: &Iterate<'_, 'a>, limits: Steps) -> Target {
+        let (steps, mu) = (admissible(iterate.problem, limits.damped(1.0)), iterate.measures.mu);
+        let power = (3.0 * steps.shorter().powi(2)).max(1.0);
+        let least = if self.system.is_strained() { tune!("HSMIN", 0.2) } else { 1e-4 };
+        Target::Corrected {
+            mu: (iterate.mu_after(steps) / mu).powf(power).clamp(least, 1.0) * mu,
+            weight: 1.0,
+        }
     }
 
     fn steps(
@@ -120,23 +153,16 @@ impl<'a> Policy for Rules<'a> {
         iterate: &mut Iterate<'_, 'a>,
         limits: Steps,
     ) -> std::result::Result<Steps, Breakdown> {
-        let reach = if tune!("GP", 0.0) > 0.0 { self.last.shorter() } else { limits.shorter().min(1.0) };
-        let fraction =
-            tune!("G0", 0.9) + (tune!("G1", 0.98) - tune!("G0", 0.9)) * reach.powf(tune!("GE", 1.0));
-        let steps = admissible(iterate.problem, limits.damped(fraction));
-        let taken = iterate.matrices.confirm(steps, iterate.problem.h.nnz() > 0)?;
-        if tune!("V", 0.0) > 0.0 {
-            eprint!(
-                "   step {:.3} {:.3} {}",
-                taken.primal,
-                taken.dual,
-                if taken == steps { "" } else { "CUT" }
-            );
-        }
-        if taken == STILL { Err(Breakdown) } else { Ok(taken) }
+        let (short, full) = self.fractions;
+        let steps =
+            admissible(iterate.problem, limits.damped(short + (full - short) * limits.shorter().min(1.0)));
+        let confirmed =
+            iterate.matrices.confirm(steps, iterate.problem.h.nnz() > 0).filter(|&steps| steps != STILL);
+        self.stuck = confirmed.is_none();
+        confirmed.ok_or(Breakdown)
     }
 
     fn recover_from_breakdown(&mut self, _: &mut Iterate<'_, 'a>) -> bool {
-        false
+        self.interrupt.is_none() && !self.stuck && self.system.stiffen()
     }
 }

@@ -4,17 +4,19 @@ use std::iter::zip;
 
 use super::Iterate;
 use crate::linalg::Breakdown;
-use crate::linalg::kkt::{Regularisation, Signs};
+use crate::linalg::kkt::{Refinement, Regularisation, Signs};
 use crate::linalg::schur::{Newton, Pattern};
 use crate::linalg::vector::{axpy, dot, max_norm, norm};
-use crate::run::{Problem, Run};
+use crate::run::{Duals, Problem, Run};
 use crate::{Result, tune};
 
 /// The multiples of its own diagonal that are added to the Schur complement, in turn, when it is not definite.
 const SHIFTS: [f64; 9] = [0.0, 1e-15, 8e-15, 6e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-3];
 
-/// The proximal weight of a variable that nothing else holds, and the relative one of an equality.
-const PROXIMAL: f64 = 1e-9;
+/// The relative size of the pivots that sparse factors are given for equalities and free variables.
+const PROXIMAL: f64 = 1e-8;
+
+const MOST_CORRECTIONS: usize = 6;
 
 pub(super) struct System {
     newton: Newton,
@@ -24,9 +26,10 @@ pub(super) struct System {
     shifted: Vec<f64>,
     /// The place in [`SHIFTS`] that the last factorisation needed.
     level: usize,
+    /// Whether the last corrector needed refinement.
+    refined: bool,
     residual: Vec<f64>,
     correction: Vec<f64>,
-    search: Vec<f64>,
     image: Vec<f64>,
 }
 
@@ -36,35 +39,67 @@ impl System {
         let pattern =
             Pattern { h: &problem.h, b: &problem.b, equalities: &equalities, blocks: &problem.blocks };
         let newton = Newton::new(pattern, Signs::QuasiDefinite, run)?;
-        let [diagonal, shifted, residual, correction, search, image] =
-            [(); 6].map(|()| vec![0.0; problem.nvar() + problem.nrows()]);
-        Ok(Self { newton, equalities, diagonal, shifted, level: 0, residual, correction, search, image })
+        let [diagonal, shifted, residual, correction, image] =
+            [(); 5].map(|()| vec![0.0; problem.nvar() + problem.nrows()]);
+        Ok(Self {
+            newton,
+            equalities,
+            diagonal,
+            shifted,
+            level: 0,
+            refined: false,
+            residual,
+            correction,
+            image,
+        })
+    }
+
+    pub fn bytes(&self) -> f64 {
+        self.newton.bytes()
+    }
+
+    pub fn restart(&mut self) {
+        (self.level, self.refined) = (0, false);
+    }
+
+    /// Whether rounding has begun to show.
+    pub fn is_strained(&self) -> bool {
+        self.refined || (self.level > 0 && tune!("LS", 1.0) > 0.0)
+    }
+
+    /// Moves on to the next shift, if there is one.
+    pub fn stiffen(&mut self) -> bool {
+        self.level += 1;
+        self.level < SHIFTS.len()
     }
 
     pub fn assemble(&mut self, iterate: &mut Iterate, run: &Run) -> Result<()> {
         iterate.scalars.scale(0.0, 0.0, &mut self.diagonal);
-        iterate.matrices.for_each(|block| block.invert());
+
         let blocks = &iterate.matrices.blocks;
         self.newton.assemble(&iterate.problem.h, 1.0, &|k| (&blocks[k].multiplier.u, &blocks[k].z), run)
     }
 
     /// Factors with the least shift that works. The matrix only gets worse, so the search goes on from the last.
     pub fn factor(&mut self, problem: &Problem) -> std::result::Result<(), Breakdown> {
+        let (nvar, proximal) = (problem.nvar(), if self.newton.is_sparse() { PROXIMAL } else { 0.0 });
+        // The diagonal once the inequalities are condensed, to which the rounding is relative.
+        let sizes = &mut self.image[..nvar];
+        (0..nvar).for_each(|j| sizes[j] = self.diagonal[j] + self.newton.diagonal()[j]);
+        for (i, &compliance) in self.diagonal[nvar..].iter().enumerate().filter(|row| *row.1 > 0.0) {
+            problem.b.row(i).for_each(|(j, value)| sizes[j] += value * value / compliance);
+        }
+        let least = sizes.iter().copied().filter(|&size| size > 0.0).reduce(f64::min).unwrap_or(1.0);
+        sizes.iter_mut().for_each(|size| *size = size.max(least));
         self.shifted.copy_from_slice(&self.diagonal);
         for &i in &self.equalities {
-            let softness = problem
-                .b
-                .row(i)
-                .map(|(j, value)| value * value / (self.newton.diagonal()[j] + self.diagonal[j]));
-            let softest = softness.filter(|softness| softness.is_finite()).reduce(f64::max);
-            self.shifted[problem.nvar() + i] = PROXIMAL * softest.unwrap_or(1.0);
+            let softness = problem.b.row(i).map(|(j, value)| value * value / sizes[j]);
+            self.shifted[nvar + i] = proximal * softness.fold(0.0, f64::max);
         }
-        while let Some(shift) = SHIFTS.get(self.level) {
-            for (shifted, (own, stored)) in
-                zip(&mut self.shifted, zip(&self.diagonal, self.newton.diagonal()))
-            {
-                *shifted =
-                    if own + stored > 0.0 { own + shift * (own + stored) } else { PROXIMAL.max(*shift) };
+        while let Some(&shift) = SHIFTS.get(self.level) {
+            for (j, stored) in self.newton.diagonal().iter().enumerate() {
+                let shift = if self.diagonal[j] + stored > 0.0 { shift } else { shift.max(proximal) };
+                self.shifted[j] = self.diagonal[j] + shift * sizes[j];
             }
             if self.newton.factor(&problem.b, &self.shifted, Regularisation::default()).is_ok() {
                 return Ok(());
@@ -75,8 +110,21 @@ impl System {
     }
 
     pub fn solve(&mut self, iterate: &mut Iterate) -> std::result::Result<(), Breakdown> {
-        self.newton.substitute(&iterate.problem.b, &iterate.rhs, &mut iterate.direction);
-        if !max_norm(&iterate.direction).is_finite() {
+        let Iterate { problem, rhs, direction, .. } = iterate;
+        // A plain Cholesky solve is backward stable. One through condensed rows or repaired pivots is not.
+        let error = if problem.nrows() > 0 || self.newton.is_sparse() {
+            self.newton.solve(
+                &problem.b,
+                &self.diagonal,
+                rhs,
+                direction,
+                Refinement { tolerance: 1e-12, steps: 3 },
+            )
+        } else {
+            self.newton.substitute(&problem.b, rhs, direction);
+            0.0
+        };
+        if !(max_norm(direction).is_finite() && error < tune!("BAD", 2.0)) {
             return Err(Breakdown);
         }
         iterate.matrices.for_each(|block| block.set_direction(&iterate.direction));
@@ -94,39 +142,56 @@ impl System {
             .for_each(|(out, (rhs, image))| *out = rhs - image);
         axpy(-1.0, &iterate.matrices.pull, &mut self.residual[..problem.nvar()]);
         iterate.matrices.scatter(|block| &block.of_du.linear, &mut self.residual);
-        let (mut tried, first, mut last) = (0, norm(&self.residual), 1.0);
-        while tried < tune!("REF", 4.0) as usize && !negligible(&iterate.x, &self.residual) {
-            self.newton.substitute(&problem.b, &self.residual, &mut self.correction);
-            let energy = dot(&self.residual, &self.correction);
-            let beta = if tried > 0 && tune!("CG", 0.0) > 0.0 { energy / last } else { 0.0 };
-            last = energy;
-            zip(&mut self.search, &self.correction).for_each(|(p, z)| *p = z + beta * *p);
-            tried += 1;
-            iterate.matrices.for_each(|block| block.try_correction(&self.search));
-            multiply_without_blocks(problem, &self.diagonal, &self.search, &mut self.image);
-            iterate.matrices.scatter(|block| &block.pull, &mut self.image);
-            let length = if tune!("CG", 0.0) > 0.0 {
-                energy / dot(&self.search, &self.image)
-            } else {
-                dot(&self.residual, &self.image) / dot(&self.image, &self.image)
-            };
-            if !length.is_finite() {
-                break;
-            }
-            let before = norm(&self.residual);
-            axpy(length, &self.search, &mut iterate.direction);
-            axpy(-length, &self.image, &mut self.residual);
-            iterate.matrices.for_each(|block| block.take_correction(length));
-            if norm(&self.residual) > tune!("REFSTOP", 0.7) * before {
+        self.refined = false;
+        for _ in 0..MOST_CORRECTIONS {
+            if negligible(&iterate.x, &self.residual) || !self.correct(iterate) {
                 break;
             }
         }
-        if tune!("V", 0.0) > 0.0 {
-            eprint!("   lvl {} ref {tried} {first:.1e} -> {:.1e}", self.level, norm(&self.residual));
-        }
-        if tried > 0 {
+        if self.refined {
             iterate.matrices.for_each(|block| block.finish_corrections());
         }
+    }
+
+    /// One step of the minimal-residual iteration. Returns whether another is likely to pay.
+    fn correct(&mut self, iterate: &mut Iterate) -> bool {
+        self.newton.substitute(&iterate.problem.b, &self.residual, &mut self.correction);
+        // Beyond this length in the barrier's metric, a correction would block the step for the sake of noise.
+        if dot(&self.residual, &self.correction) > tune!("ECAP", 1.0) * iterate.measures.mu {
+            return false;
+        }
+        self.refined = true;
+        iterate.matrices.for_each(|block| block.try_correction(&self.correction));
+        multiply_without_blocks(iterate.problem, &self.diagonal, &self.correction, &mut self.image);
+        iterate.matrices.scatter(|block| &block.pull, &mut self.image);
+        let (length, before) =
+            (dot(&self.residual, &self.image) / dot(&self.image, &self.image), norm(&self.residual));
+        if !length.is_finite() {
+            return false;
+        }
+        axpy(length, &self.correction, &mut iterate.direction);
+        axpy(-length, &self.image, &mut self.residual);
+        iterate.matrices.for_each(|block| block.take_correction(length));
+        norm(&self.residual) <= tune!("REFSTOP", 0.7) * before
+    }
+
+    /// The multipliers projected, in the barrier's metric, onto those whose force is zero, if they stay
+    /// semidefinite. That gives a Farkas vector many iterations before the iterate has grown into one.
+    pub fn balanced_multipliers(&mut self, iterate: &mut Iterate) -> Option<Duals> {
+        let nvar = iterate.problem.nvar();
+        self.residual[..nvar].copy_from_slice(&iterate.force);
+        self.residual[nvar..].fill(0.0);
+        self.newton.substitute(&iterate.problem.b, &self.residual, &mut self.correction);
+        iterate.matrices.for_each(|block| block.try_correction(&self.correction));
+        let matrix = iterate
+            .matrices
+            .blocks
+            .iter_mut()
+            .map(|block| block.corrected_multiplier())
+            .collect::<Option<_>>()?;
+        let mut duals = Duals { matrix, ..iterate.point().duals };
+        axpy(-1.0, &self.correction[nvar..], &mut duals.linear);
+        Some(duals)
     }
 }
 
