@@ -11,9 +11,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-
 import optihandle
+from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 

@@ -23,10 +23,9 @@ from typing import Any
 
 import ipyopt
 import numpy as np
+import optihandle
 from nonlinear_control import Vector, filling
 from optiprofiler.problem_libs.s2mpj import s2mpj_load
-
-import optihandle
 
 Row = dict[str, Any]
 MOST_ITERATIONS = 500
@@ -92,7 +91,7 @@ def ours(problem: Counted, exact: bool, seconds: float) -> Row:
 
 def ipopt(problem: Counted, exact: bool, seconds: float) -> Row:
     p, triangle = problem.source, np.tril_indices(problem.source.n)
-    options = {"print_level": 0, "sb": "yes", "max_iter": MOST_ITERATIONS, "max_wall_time": seconds}
+    options = {"print_level": 0, "sb": "yes", "max_iter": MOST_ITERATIONS, "max_cpu_time": seconds}
     solver = ipyopt.Problem(
         *(p.n, p.xl, p.xu, p.mcon, problem.lower, problem.upper),
         *(np.ones((p.mcon, p.n)).nonzero(), triangle, problem.objective),

@@ -21,7 +21,7 @@ _Positions = tuple[NDArray[np.int64], NDArray[np.int64]]
 
 
 class _Callback:
-    """A user's function whose result is put into the form that the core reads. The core refers to it weakly."""
+    """A user's function, with its result in the form that the core reads. The core refers to it weakly."""
 
     __slots__ = ("__weakref__", "_convert", "_function", "name")
 

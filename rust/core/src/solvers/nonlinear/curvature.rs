@@ -77,16 +77,19 @@ impl Solver<'_, '_, '_> {
         )?;
         let mut low = NEGLIGIBLE * newton.largest_curvature();
         (newton.shift, newton.softness) = (low, softness);
-        if low == 0.0 || newton.is_convex(form) || !newton.convexify(form, self.run)? {
+        if low == 0.0 || newton.is_convex(form) {
             return Ok(None);
         }
-        let mut high = newton.shift;
+        // No eigenvalue exceeds n times the largest entry. The time limit must not cut this search short, or a
+        // saddle point would pass as optimal.
+        let mut high = 2.0 * form.n as f64 * newton.largest_curvature();
         while high > 1.1 * low {
-            newton.shift = (low * high).sqrt();
+            self.run.poll()?;
+            newton.shift = low.sqrt() * high.sqrt();
             *if newton.is_convex(form) { &mut high } else { &mut low } = newton.shift;
         }
         newton.shift = 1.01 * high;
-        if !newton.convexify(form, self.run)? {
+        if !newton.is_convex(form) {
             return Ok(None);
         }
         let (mut dw, zeros) =

@@ -143,7 +143,7 @@ impl Newton {
 
     /// Factors with the first `δ` from the present one upward that gives the right inertia (algorithm IC of
     /// Wächter and Biegler), and returns whether there is one.
-    pub fn convexify(&mut self, form: &Form, run: &Run) -> Result<bool> {
+    fn convexify(&mut self, form: &Form, run: &Run) -> Result<bool> {
         let given = self.shift;
         while !self.is_convex(form) {
             if run.poll()?.is_some() || !self.raise_shift() {
