@@ -137,15 +137,11 @@ def test_a_dask_cluster_that_loses_a_worker_still_gives_every_result_once_and_in
     class DieInThirdChunk(distributed.WorkerPlugin):
         started = 0
 
-        def setup(self, worker):
-            self.doomed = worker.name == 0
-
         def transition(self, key, start, finish, **_):
             self.started += finish == "executing" and "run_job" in key
-            if self.doomed and self.started == 3:
+            if os.getpid() == doomed and self.started == 3:
                 os._exit(1)
 
-    # Without a nanny's restart the loss stays visible, and the other worker must take over.
     cluster = distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=1,
@@ -155,11 +151,12 @@ def test_a_dask_cluster_that_loses_a_worker_still_gives_every_result_once_and_in
     )
     with cluster, distributed.Client(cluster, set_as_default=False) as client:
         before = set(client.run(os.getpid).values())
+        doomed = min(before)
         client.register_plugin(DieInThirdChunk())
         handle, points = nearest([0, 0]), targets(20_000)
         result = handle.solve_many(c=-points, executor=client)
         assert len(before) == 2
-        assert len(before & set(client.run(os.getpid).values())) == 1
+        assert before & set(client.run(os.getpid).values()) == before - {doomed}
         np.testing.assert_array_equal(result.x, handle.solve_many(c=-points).x)
         assert np.allclose(result.x, points.clip(0, 1))
         results = solve_batch([nearest(point) for point in points[:20]], executor=client)

@@ -1,5 +1,6 @@
 """``solve_many``: every answer is checked by its optimality conditions."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -93,6 +94,24 @@ def test_an_answer_depends_on_neither_neighbours_nor_threads(shape):
         assert_same_bits(whole, part, rows)
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_sparse_portfolios_take_fewer_pivots_than_they_have_active_bounds(side):
+    rng, n, count = np.random.default_rng(0), 80, 30
+    factors, B = rng.normal(size=(n, 4)), np.ones((1, n))
+    H = factors @ factors.T / 4 + np.diag(0.1 + rng.random(n))
+    held = rng.permuted(np.tile(np.arange(n) < 8, (count, 1)), axis=1)
+    x = side * held / 8
+    c = side * ~held * rng.random((count, n)) - x @ H
+    lower, upper = np.sort([np.zeros((count, n)), np.full((count, n), side * 0.5)], axis=0)
+    lower[1, held[1]], upper[1, held[1]] = -np.inf, np.inf
+    total = np.full((count, 1), side)
+    members = dict(zip(VECTORS, (c, lower, upper, total, total), strict=True))
+    result = make_handle(H, B, members).solve_many(**members)
+    assert_optimal(H, B, members, result, ((0.5 * x @ H + c) * x).sum(axis=1))
+    assert (result.x[~held] == 0).all()
+    assert np.median(result.iterations) < n / 2
+
+
 def box(H=((2.0, 0.0), (0.0, 2.0))):
     handle = Handle(2)
     handle.set_quadratic_objective(H, constant=3)
@@ -157,6 +176,8 @@ def test_a_nonconvex_family_does_not_stop_at_its_stationary_point():
 def test_a_vector_or_a_scalar_holds_for_every_member():
     result = box().solve_many(c=np.array([[-4, -4], [-4, 4]], dtype=">i2"), upper=[0.25, 0.5], lower=0.125)
     assert np.allclose(result.x, [[0.25, 0.5], [0.25, 0.125]])
+    beyond = box().solve_many(lower=2, upper=[[3, 3]], row_upper=np.inf)
+    assert np.allclose(beyond.x, 2)
 
 
 def test_parts_that_the_handle_lacks_may_be_given():
@@ -177,7 +198,7 @@ def test_an_empty_family_has_empty_answers():
         ({"c": np.ones((3, 5))}, r"c has shape \(3, 5\)"),
         ({"c": np.ones((3, 2)), "lower": np.zeros((4, 2))}, r"lower has shape \(4, 2\)"),
         ({"c": np.ones((3, 2, 1))}, "c has shape"),
-        ({"c": np.ones((3, 2)) * 1j}, "complex"),
+        ({"c": np.ones((3, 2)) * 1j}, "must be real"),
         ({"c": np.ones((3, 2)), "threads": -1}, "threads"),
         ({"c": np.ones((3, 2)), "tolerence": 1e-3}, "tolerance"),
     ],
@@ -202,6 +223,25 @@ def test_a_semidefinite_family_has_stacked_matrix_multipliers():
     result = handle.solve_many(c=c)
     assert np.allclose(result.objective, 2 * np.sqrt(c.prod(axis=1)), atol=1e-5)
     assert np.allclose(result.duals.matrix[0].diagonal(axis1=1, axis2=2), c, atol=1e-5)
+
+
+def test_a_family_with_callbacks_is_solved_and_their_exceptions_come_out():
+    def objective(x):
+        return float(np.exp(x).sum()) if x.max() < 50 else 1 / 0
+
+    handle = Handle(2)
+    handle.set_nonlinear_objective(objective, np.exp)
+    assert np.allclose(handle.solve_many(lower=[[0, 1], [2, -1]]).x, [[0, 1], [2, -1]], atol=1e-5)
+    with pytest.raises(ZeroDivisionError):
+        handle.solve_many(lower=[[0, 1], [60, 0]])
+
+
+def test_a_result_survives_pickling():
+    result = box().solve_many(c=[[1, -1], [np.nan, 0]])
+    again = pickle.loads(pickle.dumps(result))
+    assert_same_bits(result, again)
+    assert again.errors[1].ifail == 7
+    assert repr(again) == "<BatchResult of 2 problems in 2 variables, 1 optimal, 1 error>"
 
 
 def test_no_copy_is_made_of_inputs_or_answers():

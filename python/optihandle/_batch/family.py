@@ -105,7 +105,9 @@ class _Job:
             handle, method, options, varying = self._arguments
             self._family = _core.Family(handle._core, method, options, varying)
         answers = self.allocate(members.count)
-        return answers, dict(self._family.solve(members.vectors, answers, report))
+        # Dask hands over views into its messages, which need not be aligned.
+        vectors = [v if v is None else _arrays.reals("a chunk", v) for v in members.vectors]
+        return answers, dict(self._family.solve(vectors, answers, report))
 
     def allocate(self, count: int) -> _Answers:
         _core.ensure_fits(count * self.answer_bytes, "holding the family's answers")

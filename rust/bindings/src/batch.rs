@@ -25,6 +25,8 @@ use crate::solve::may_block_for_long;
 
 /// Each report of progress takes the GIL, so reports are this far apart.
 const REPORT_MILLISECONDS: u64 = 100;
+/// With up to this many variables and rows, a family's analysis ends before anyone misses it after Ctrl-C.
+const QUICKLY_ANALYSED: usize = 600;
 
 thread_local! {
     static CANCELLATION: RefCell<Option<Arc<AtomicBool>>> = const { RefCell::new(None) };
@@ -88,9 +90,12 @@ impl PyFamily {
     ) -> PyResult<Self> {
         let (Snapshot { model, mut options }, method) = (handle.snapshot()?, method_named(method)?);
         override_with(&mut options, Some(keywords))?;
-        let plan =
-            |watch: &Watch| Family::new(Model::clone(&model), options, method, Varying(varying), watch);
-        detached(keywords.py(), plan).map(Self)
+        let is_large = model.nvar + model.nrows() > QUICKLY_ANALYSED;
+        let analyse = move |observer: &dyn Observer| {
+            Family::new(Model::clone(&model), options, method, Varying(varying), observer)
+        };
+        detached(keywords.py(), |watch| if is_large { on_worker(watch, analyse) } else { analyse(watch) })
+            .map(Self)
     }
 
     /// Fills `outputs`, and returns the members that failed. `report` is told how many are done, now and then.

@@ -22,7 +22,8 @@ use crate::run::Problem;
 const MOST_ITERATIONS: usize = 60;
 /// A lane gives up after this many iterations without progress, which is how an infeasible one ends.
 const PATIENCE: usize = 8;
-const PROXIMAL: f64 = 1e-9;
+/// `ρ` and `δ` in a lane's own units. With less, the steps of a degenerate LP drown in rounding.
+const PROXIMAL: f64 = 1e-8;
 /// The `θ` of a row without bounds.
 const FREE: f64 = 1e-40;
 /// An iteration's work on each variable and row, counted in entries of the factor.

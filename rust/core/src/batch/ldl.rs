@@ -9,6 +9,8 @@ use crate::sparse::{RowBuilder, Sparse};
 
 /// With a cache line for each entry, a factor of this many takes 32 MB.
 const MOST_ENTRIES: usize = 500_000;
+/// A pivot below this share of its largest partial sum has no digits left.
+const ROUNDING: f64 = 1e-14;
 
 /// Where the rows of `B` come in the elimination order.
 #[derive(Clone, Copy, PartialEq)]
@@ -149,7 +151,8 @@ impl Factor<Lanes> {
     }
 
     /// Factors the matrix with `shifts ≥ 0` added to the diagonal of the variables, and taken from that of
-    /// the rows. No pivot of such a matrix is smaller than its shift, so one that rounding made so is raised.
+    /// the rows. No pivot of such a matrix is smaller than its shift, so one that rounding made so is raised,
+    /// as is one that is lost in the rounding of its own sum.
     pub fn compute(&mut self, structure: &Structure, shifts: &[Lanes], work: &mut [Lanes]) {
         let (lower, inverse_pivots) = (&mut self.lower[..], &mut self.inverse_pivots[..]);
         let below = &structure.below[..];
@@ -158,6 +161,7 @@ impl Factor<Lanes> {
             let node = node as usize;
             let sign = if node < structure.nvar { 1.0 } else { -1.0 };
             let mut pivot = shifts[node] * sign + structure.diagonal[node];
+            let mut peak = pivot.abs();
             for link in &structure.links[row[0]..row[1]] {
                 let (start, place) = (link.start as usize, link.place as usize);
                 let value = std::mem::take(&mut work[link.node as usize]) + link.value;
@@ -167,8 +171,9 @@ impl Factor<Lanes> {
                 let entry = value * inverse_pivots[link.node as usize];
                 lower[place] = entry;
                 pivot -= entry * value;
+                peak = peak.max(pivot.abs());
             }
-            inverse_pivots[node] = Lanes::from(sign) / (pivot * sign).max(shifts[node]);
+            inverse_pivots[node] = Lanes::from(sign) / (pivot * sign).max(shifts[node].max(peak * ROUNDING));
         })
     }
 

@@ -26,11 +26,10 @@ unsafe impl Zeroable for Lanes {}
 // SAFETY: eight `f64` fill the 64 bytes without padding, and any bits are a valid `f64`.
 unsafe impl Pod for Lanes {}
 
-/// Evaluates an expression with the widest vector instructions that the processor has. Only code that is
-/// inlined into the expression gains.
+/// [`super::vector::vectorised`] for an expression.
 macro_rules! vectorised {
     ($body:expr) => {
-        pulp::Arch::new().dispatch(
+        $crate::linalg::vector::vectorised(
             #[inline(always)]
             move || $body,
         )

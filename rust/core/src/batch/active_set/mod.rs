@@ -9,7 +9,7 @@ mod tableau;
 use std::iter::zip;
 
 use equalities::Equalities;
-use tableau::{MOST_CONSTRAINTS, Tableau};
+use tableau::{Corner, MOST_CONSTRAINTS, Tableau};
 
 use super::Varying;
 use crate::Threads;
@@ -30,6 +30,7 @@ pub struct Plan {
     a: Sparse,
     /// The columns of `M`, each padded to whole vectors.
     m: Vec<Lanes>,
+    corner: Option<Corner>,
     most_pivots: usize,
 }
 
@@ -60,8 +61,22 @@ impl Plan {
         a.scale(&scales, &vec![1.0; n]);
         // `t` pivots cost `count·t²/2` multiplications.
         let most_pivots = ((2.0 * budget / count as f64).sqrt() as usize).min(3 * count + 16);
-        Some(Self { system, equalities, inequalities, scales, a, m, most_pivots })
+        let corner = corner(problem, &inequalities, &m);
+        Some(Self { system, equalities, inequalities, scales, a, m, corner, most_pivots })
     }
+}
+
+/// The corner where each variable with bounds as lopsided as `x ≥ 0` rests on the one nearer to zero. `None`
+/// unless most inequalities are such bounds.
+fn corner(problem: &Problem, inequalities: &[usize], m: &[Lanes]) -> Option<Corner> {
+    /// Sweeping takes the cube of this many multiplications, and cannot be interrupted.
+    const MOST_SWEPT: usize = 1024;
+    let bounds = inequalities.iter().take_while(|&&j| j < problem.nvar()).map(|&j| problem.bounds.get(j));
+    let lopsided = bounds.enumerate().filter_map(|(p, (lower, upper))| {
+        (lower.abs() != upper.abs()).then_some((p, if lower.abs() < upper.abs() { 1.0 } else { -1.0 }))
+    });
+    let (candidates, count): (Vec<_>, _) = (lopsided.collect(), inequalities.len());
+    (2 * candidates.len() > count && count <= MOST_SWEPT).then(|| Corner::new(m, count, candidates))?
 }
 
 /// The rows of `[I; B]` at `places`.
@@ -151,7 +166,7 @@ impl<'a> ActiveSet<'a> {
                 return None;
             }
             self.tableau.load(&self.problems, lane);
-            let pivots = self.tableau.solve(&plan.m, interrupted)?;
+            let pivots = self.tableau.solve(&plan.m, plan.corner.as_ref(), interrupted)?;
             self.tableau.multipliers().for_each(|(i, multiplier)| self.values[i][lane] = multiplier);
             Some(pivots)
         });
