@@ -5,11 +5,11 @@ use std::iter::zip;
 use super::matrix::{Block, MATRICES_PER_BLOCK};
 use super::scalar::Scalars;
 use super::system::System;
+use crate::Result;
 use crate::linalg::Breakdown;
 use crate::linalg::memory::ensure_fits;
 use crate::linalg::vector::{axpy, dot, max_norm};
 use crate::run::{Duals, Point, Problem, Run};
-use crate::{Result, tune};
 
 /// The objective, the penalty terms of all constraints, and `ρ/2·‖x − centre‖²`, at the point `x`.
 pub struct Lagrangian<'a> {
@@ -31,14 +31,21 @@ pub struct Lagrangian<'a> {
     forces: Vec<f64>,
     curvatures: Vec<f64>,
     /// The length of the last step.
-    pub length: f64,
+    length: f64,
+}
+
+pub struct Taken {
+    /// The decrease that Newton's model promised, relative to the penalty terms.
+    pub decrement: f64,
+    /// The largest relative error in its prediction of a side's force.
+    pub mismatch: f64,
+    /// The shortest step that a block's estimate took towards its prediction.
+    pub estimate_step: f64,
 }
 
 /// What came of a step.
 pub enum Step {
-    /// `decrement` is the decrease that Newton's model promised, relative to the penalty terms, and
-    /// `mismatch` is the largest relative error in its prediction of a side's force.
-    Taken { decrement: f64, mismatch: f64 },
+    Taken(Taken),
     /// The function falls without end along the direction.
     Endless,
     /// Rounding hides any further decrease.
@@ -210,15 +217,16 @@ impl<'a> Lagrangian<'a> {
             self.slope(&self.changes)
         };
         let longest = match (self.blocks.is_empty(), self.convex) {
-            (true, true) => tune!("EXT", 4.0),
+            (true, true) => 4.0,
             (true, false) => f64::INFINITY,
             (false, _) => 1.0,
         };
+        let longest = self.blocks.iter_mut().fold(longest, |limit, block| block.longest_step(limit));
         let block_value: f64 = self.blocks.iter().map(Block::value).sum();
         let length = if slope < 0.0 || along_curvature {
             self.scalar_minimum(slope, curvature, longest, run)
         } else {
-            1.0
+            longest.min(1.0)
         };
         if length.is_infinite() {
             return Step::Endless;
@@ -228,20 +236,24 @@ impl<'a> Lagrangian<'a> {
         };
         self.length = length;
         axpy(length, &self.changes[..self.x.len()], &mut self.x);
-        self.blocks.iter_mut().for_each(Block::advance);
+        let estimate_step = self.blocks.iter_mut().map(Block::advance).fold(1.0, f64::min);
         let weight = block_value + self.scalars.weight() + 1e-12;
-        Step::Taken { decrement: slope.abs() / weight, mismatch: self.scalars.advance(length) }
+        Step::Taken(Taken {
+            decrement: slope.abs() / weight,
+            mismatch: self.scalars.advance(length),
+            estimate_step,
+        })
     }
 
     /// The first minimum along the direction, with the sides exact and all else as Newton's model has it.
     fn scalar_minimum(&self, slope: f64, curvature: f64, longest: f64, run: &mut Run) -> f64 {
-        let (mut low, mut high, mut step) = (0.0, f64::INFINITY, 1.0);
+        let (mut low, mut high, mut step) = (0.0, f64::INFINITY, longest.min(1.0));
         let reach = 1e25 / max_norm(&self.changes);
         for _ in 0..200 {
             run.counts.line_search_steps += 1;
             let (rise, bend) = self.scalars.bend(step);
             let (derivative, second) = (slope + step * curvature + rise, curvature + bend);
-            if second > 0.0 && derivative.abs() <= tune!("LST", 0.01) * slope.abs().min(step * second) {
+            if second > 0.0 && derivative.abs() <= 0.01 * slope.abs().min(step * second) {
                 break;
             }
             if derivative < 0.0 {
@@ -276,7 +288,7 @@ impl<'a> Lagrangian<'a> {
         let direction = &self.changes[..self.x.len()];
         let bend = |(j, d): (usize, &f64)| d * (self.problem.h.row_dot(j, direction) + self.proximal * d);
         let curvature: f64 = direction.iter().enumerate().map(bend).sum();
-        let noise = tune!("LNOISE", 1e-6) * value + 1e-13 * self.scalars.weight();
+        let noise = 1e-6 * value + 1e-13 * self.scalars.weight();
         for _ in 0..60 {
             run.counts.objective_evaluations += 1;
             if self.blocks.iter_mut().all(|block| block.try_step(direction, step).is_ok()) {
@@ -289,7 +301,7 @@ impl<'a> Lagrangian<'a> {
                 }
             }
             run.counts.line_search_steps += 1;
-            step *= tune!("BACK", 0.6);
+            step *= 0.6;
         }
         None
     }

@@ -7,6 +7,7 @@ pub mod barrier;
 mod bilinear;
 mod errors;
 mod faces;
+mod inner;
 mod lagrangian;
 mod matrix;
 mod scalar;
@@ -14,23 +15,24 @@ mod schedule;
 mod system;
 
 use std::iter::zip;
-use std::ops::ControlFlow::{self, Break, Continue};
 
 use errors::Errors;
 use faces::Escape;
+use inner::{Ending, Minimiser, Progress};
 use lagrangian::{Lagrangian, Step};
 use schedule::{Schedule, least_squares_start};
 
+use crate::Result;
 use crate::certify::Referee;
 use crate::linalg::Breakdown;
 use crate::linalg::convexity::is_semidefinite;
 use crate::linalg::vector::{larger, max_norm};
 use crate::model::Options;
 use crate::run::{Duals, Iteration, Outcome, Point, Problem, Run, Status};
-use crate::{Result, tune};
 
 const DEFAULT_ITERATION_LIMIT: usize = 200;
 
+/// Solves `problem` from `start`, whose multipliers are used if it has them and they nearly fit.
 pub fn solve(
     problem: &Problem,
     start: Option<&Point>,
@@ -62,34 +64,13 @@ pub fn solve(
         best: (f64::INFINITY, point.clone()),
         point,
         errors,
-        progress: Progress::default(),
-        sought_ray: false,
+        progress: Default::default(),
+        minimiser: Minimiser::default(),
         referee,
     };
     let status = solver.iterate(run)?;
     let latest = matches!(status, Status::Optimal | Status::Unbounded);
     Ok(Outcome { status, point: if latest { solver.point } else { solver.best.1 } })
-}
-
-/// Tells when the errors have ceased to fall.
-struct Progress {
-    record: f64,
-    idle: usize,
-}
-
-impl Default for Progress {
-    fn default() -> Self {
-        Self { record: f64::INFINITY, idle: 0 }
-    }
-}
-
-impl Progress {
-    /// Notes an iteration's error, and returns whether to give up. Patience is short near the solution.
-    fn stalls(&mut self, error: f64) -> bool {
-        (self.record, self.idle) =
-            if error < 0.8 * self.record { (error, 0) } else { (self.record, self.idle + 1) };
-        self.idle >= if self.record < 1e-5 { tune!("IDLE", 8.0) as usize } else { 25 }
-    }
 }
 
 struct Solver<'a> {
@@ -101,16 +82,21 @@ struct Solver<'a> {
     errors: Errors,
     /// The least error so far, and its iterate.
     best: (f64, Point),
-    progress: Progress,
-    sought_ray: bool,
+    /// By the referee's measures, and by the method's own.
+    progress: [Progress; 2],
+    minimiser: Minimiser,
     referee: &'a mut dyn Referee,
 }
 
-/// How a minimisation ended, if the solve goes on.
-enum Minimum {
-    Reached,
-    /// The penalties were too weak for the objective's negative curvature.
-    Runaway,
+/// What follows an iterate.
+enum Verdict {
+    End(Status),
+    Advance,
+    /// The iterate is a saddle point, and `x` is lower by `gain`.
+    Restart {
+        x: Vec<f64>,
+        gain: f64,
+    },
 }
 
 impl Solver<'_> {
@@ -118,23 +104,20 @@ impl Solver<'_> {
         let mut steps = 0;
         loop {
             let limit = self.report(steps, run)?;
-            let escape = match self.verdict(run)? {
-                Break(status) => return Ok(status),
-                Continue(escape) => escape,
-            };
-            if let Some(status) = limit {
-                return Ok(status);
-            }
-            let updated = match escape {
-                Some((x, gain)) => self.restart(x, gain),
-                None if steps > 0 => self.schedule.advance(&mut self.lagrangian, &self.errors),
-                None => Ok(()),
+            let updated = match (self.verdict(steps > 0, run)?, limit) {
+                (Verdict::End(Status::Optimal), None) if steps > 0 => return self.polish(run),
+                (Verdict::End(status), _) | (_, Some(status)) => return Ok(status),
+                (Verdict::Restart { x, gain }, None) => self.restart(x, gain),
+                (Verdict::Advance, None) if steps > 0 => {
+                    self.schedule.advance(&mut self.lagrangian, &self.errors)
+                }
+                (Verdict::Advance, None) => Ok(()),
             };
             if updated.is_err() {
                 return Ok(self.failure());
             }
             let before = run.counts.newton_steps;
-            if let Break(status) = self.minimise_firmly(run)? {
+            if let Some(status) = self.minimise(run)? {
                 return Ok(status);
             }
             steps = run.counts.newton_steps - before;
@@ -146,6 +129,28 @@ impl Solver<'_> {
                 return Ok(status);
             }
         }
+    }
+
+    /// Follows the optimum of an LP or QP by an iteration without the pull of inactive sides, which gains
+    /// digits in `x`. The new point is kept if its error is smaller.
+    fn polish(&mut self, run: &mut Run) -> Result<Status> {
+        const MOST_STEPS: usize = 3;
+        if !self.lagrangian.blocks.is_empty() || self.schedule.release(&mut self.lagrangian).is_err() {
+            return Ok(Status::Optimal);
+        }
+        for steps in 1..=MOST_STEPS.min(self.options.max_inner_iterations) {
+            let Step::Taken(taken) = self.lagrangian.newton_step(run)? else { break };
+            let point = self.lagrangian.candidate();
+            if self.referee.measure(&point).worst() < self.best.0 {
+                (self.errors, self.point) = (Errors::of(&self.lagrangian, &point, 0.0), point);
+                self.report(steps, run)?;
+                break;
+            }
+            if taken.mismatch < 0.1 || run.poll()?.is_some() {
+                break;
+            }
+        }
+        Ok(Status::Optimal)
     }
 
     fn report(&mut self, inner_steps: usize, run: &mut Run) -> Result<Option<Status>> {
@@ -164,45 +169,45 @@ impl Solver<'_> {
         run.report(record, DEFAULT_ITERATION_LIMIT, || self.referee.restore(&self.point))
     }
 
-    /// Ends the solve at an optimum or a standstill. At a saddle point it gives a lower point and the gain.
-    fn verdict(&mut self, run: &Run) -> Result<ControlFlow<Status, Option<(Vec<f64>, f64)>>> {
+    /// Judges the latest iterate, which is the start unless the solver has `moved`.
+    fn verdict(&mut self, moved: bool, run: &Run) -> Result<Verdict> {
         let (tolerance, mut error) = (self.options.tolerance, self.errors.worst());
         let (convex, scalar) = (self.lagrangian.convex, self.lagrangian.blocks.is_empty());
-        // The referee's measures of a block cost two eigenvalue problems, and it cannot tell a saddle point.
-        let near = error <= tolerance.max(1e-9) * if convex { tune!("NEAR", 100.0) } else { 10.0 };
+        let near = error <= tolerance.max(1e-9) * if convex { 100.0 } else { 10.0 };
         if near && !convex && scalar {
             match faces::escape(&mut self.lagrangian, &self.point, run, self.referee)? {
-                Some(Escape::Lower { x, gain }) => return Ok(Continue(Some((x, gain)))),
-                Some(Escape::Ray) => return Ok(Break(Status::Unbounded)),
-                None if run.poll()?.is_some() => return Ok(Break(Status::TimeLimit)),
+                Some(Escape::Lower { x, gain }) => return Ok(Verdict::Restart { x, gain }),
+                Some(Escape::Ray) => return Ok(Verdict::End(Status::Unbounded)),
+                None if run.poll()?.is_some() => return Ok(Verdict::End(Status::TimeLimit)),
                 None => {}
             }
         }
-        let unexamined = !convex && !scalar && run.counts.newton_steps == 0;
-        if (near || (convex && scalar)) && !unexamined {
-            let residuals = self.referee.measure(&self.point);
-            if tune!("TRACE", 0.0) > 0.0 {
-                eprintln!(
-                    "      referee {residuals:.1?} {:.1e} {:.1e} {:.1e} {:.1e} x {:.1e} y {:.1e}",
-                    residuals.feasibility,
-                    residuals.stationarity,
-                    residuals.gap,
-                    residuals.worst(),
-                    max_norm(&self.point.x),
-                    max_norm(&self.point.duals.linear)
-                );
-            }
-            error = residuals.worst();
-            if error <= tolerance {
-                return Ok(Break(Status::Optimal));
-            }
+        // The referee cannot tell a saddle point, and its measures of a block cost two eigenvalue problems.
+        let ask = match (convex, scalar) {
+            (true, true) => true,
+            (false, false) => near && moved,
+            _ => near,
+        };
+        if ask {
+            error = self.referee.measure(&self.point).worst();
         }
         if error <= self.best.0 {
             self.best = (error, self.point.clone());
         }
-        let diverged = !(max_norm(&self.point.x) < 1e30 && self.errors.conflict < 1e30);
-        let stalled = run.counts.iterations > 0 && self.progress.stalls(error);
-        Ok(if diverged || stalled { Break(self.failure()) } else { Continue(None) })
+        if ask && error <= tolerance {
+            self.best.0 = error;
+            return Ok(Verdict::End(Status::Optimal));
+        }
+        Ok(if moved && self.gives_up(error) { Verdict::End(self.failure()) } else { Verdict::Advance })
+    }
+
+    /// Whether the iterates diverge, or their errors have ceased to fall. Patience is short near the solution.
+    fn gives_up(&mut self, error: f64) -> bool {
+        zip(&mut self.progress, [error, self.errors.worst()])
+            .for_each(|(progress, error)| progress.note(error));
+        let stalls = |progress: &Progress| progress.idle >= if progress.record < 1e-5 { 6 } else { 30 };
+        let bounded = max_norm(&self.point.x) < 1e30 && self.errors.conflict < 1e30;
+        !bounded || self.progress.iter().all(stalls)
     }
 
     fn failure(&self) -> Status {
@@ -218,7 +223,7 @@ impl Solver<'_> {
         self.lagrangian.x = x;
         self.schedule =
             Schedule::start(&mut self.lagrangian, Some((&self.point.duals, level)), self.options)?;
-        (self.progress, self.best.0) = (Progress::default(), f64::INFINITY);
+        (self.progress, self.best.0) = (Default::default(), f64::INFINITY);
         Ok(())
     }
 
@@ -239,77 +244,16 @@ impl Solver<'_> {
     }
 
     /// Minimises, with firmer penalties each time that the iterates run away from the constraints.
-    fn minimise_firmly(&mut self, run: &mut Run) -> Result<ControlFlow<Status>> {
-        for _ in 0..12 {
-            match self.minimise(run)? {
-                Break(status) => return Ok(Break(status)),
-                Continue(Minimum::Reached) => return Ok(Continue(())),
-                Continue(Minimum::Runaway) if self.schedule.retreat(&mut self.lagrangian).is_ok() => {}
-                Continue(Minimum::Runaway) => break,
+    fn minimise(&mut self, run: &mut Run) -> Result<Option<Status>> {
+        const MOST_RETREATS: usize = 12;
+        for _ in 0..MOST_RETREATS {
+            match self.minimiser.minimise(&mut self.lagrangian, self.errors.worst(), run, self.referee)? {
+                Ending::Status(status) => return Ok(Some(status)),
+                Ending::Minimum => return Ok(None),
+                Ending::Runaway if self.schedule.retreat(&mut self.lagrangian).is_ok() => {}
+                Ending::Runaway => break,
             }
         }
-        Ok(Break(Status::Stalled))
-    }
-
-    /// Newton's method on the augmented Lagrangian, until its predictions of the forces come true.
-    fn minimise(&mut self, run: &mut Run) -> Result<ControlFlow<Status, Minimum>> {
-        let accuracy = self.options.inner_tolerance;
-        let largest_mismatch = (tune!("MIS", 50.0) * accuracy).min(0.9);
-        let largest_decrement = match (self.lagrangian.convex, self.lagrangian.blocks.is_empty()) {
-            (true, true) => f64::INFINITY,
-            (true, false) if self.errors.worst() > tune!("END", 1e-5) => tune!("DEC", 10.0) * accuracy,
-            _ => tune!("DECE", 0.1) * accuracy,
-        };
-        for _ in 0..self.options.max_inner_iterations {
-            let mut step = self.lagrangian.newton_step(run)?;
-            if let Step::Taken { decrement, mismatch } = step {
-                if tune!("TRACE", 0.0) > 1.0 {
-                    eprintln!(
-                        "        step {:.2e} dec {decrement:.1e} mis {mismatch:.1e} shift {:.0e} rho {:.0e} delta {:.0e}",
-                        self.lagrangian.length,
-                        self.lagrangian.system.shift,
-                        self.lagrangian.proximal,
-                        self.lagrangian.scalars.equality_penalty
-                    );
-                }
-                if decrement <= largest_decrement && mismatch <= largest_mismatch {
-                    match self.lagrangian.curvature_step(run)? {
-                        Some(downhill) => step = downhill,
-                        None => break,
-                    }
-                }
-            }
-            if matches!(step, Step::Stuck) {
-                break;
-            }
-            if let Some(status) = run.poll()? {
-                return Ok(Break(status));
-            }
-            if self.lagrangian.convex {
-                continue;
-            }
-            let (size, endless) = (max_norm(&self.lagrangian.x), matches!(step, Step::Endless));
-            if endless || size > 1e3 * (1.0 + max_norm(&self.lagrangian.centre)) {
-                if self.finds_ray(run)? {
-                    return Ok(Break(Status::Unbounded));
-                }
-                if endless || self.lagrangian.scalars.violation() > 0.01 * size {
-                    return Ok(Continue(Minimum::Runaway));
-                }
-                if size > 1e30 {
-                    break;
-                }
-            }
-        }
-        Ok(Continue(Minimum::Reached))
-    }
-
-    /// Whether the last direction is a ray, or else, the first time, a search finds one.
-    fn finds_ray(&mut self, run: &Run) -> Result<bool> {
-        if self.referee.proves_unbounded(&self.lagrangian.changes[..self.point.x.len()]) {
-            return Ok(true);
-        }
-        let search = self.lagrangian.blocks.is_empty() && !std::mem::replace(&mut self.sought_ray, true);
-        Ok(search && faces::find_ray(&mut self.lagrangian, run, self.referee)?)
+        Ok(Some(Status::Stalled))
     }
 }

@@ -6,7 +6,6 @@
 
 use crate::linalg::vector::larger;
 use crate::run::Problem;
-use crate::tune;
 
 /// The lower and the upper bound of variable or row `k`.
 pub fn limits(problem: &Problem, k: usize) -> (f64, f64) {
@@ -124,6 +123,11 @@ impl Scalars {
         self.sides.iter().map(|side| -side.slack).chain(residuals).fold(0.0, larger)
     }
 
+    /// The sum of the products of forces with violations.
+    pub fn conflict(&self) -> f64 {
+        self.sides.iter().map(|side| side.force(side.slack, self.penalty) * larger(0.0, -side.slack)).sum()
+    }
+
     /// The signed force on each variable and row, and the curvature that Newton's method gives it.
     ///
     /// The curvature is the chord of the force from the slack to where the estimate puts it. On the
@@ -199,7 +203,7 @@ impl Scalars {
         for side in &mut self.sides {
             side.slack += step * side.change;
             let force = side.force(side.slack, p);
-            side.estimate = larger(tune!("CLIP", 0.1) * side.estimate.min(force), side.predicted);
+            side.estimate = larger(0.1 * side.estimate.min(force), side.predicted);
             let size = force + side.multiplier * p / larger(p, side.slack);
             mismatch = larger(mismatch, (force - side.predicted).abs() / size);
         }

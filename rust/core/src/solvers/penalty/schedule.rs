@@ -4,13 +4,13 @@ use std::iter::zip;
 
 use super::errors::Errors;
 use super::lagrangian::Lagrangian;
+use super::matrix::Block;
 use super::scalar::limits;
 use crate::linalg::Breakdown;
 use crate::linalg::symmetric::shift_diagonal;
 use crate::linalg::vector::{axpy, larger, max_norm, norm};
 use crate::model::Options;
 use crate::run::Duals;
-use crate::tune;
 
 /// Moves `x` to the minimum of the objective plus a pull towards the bounds and rows. That shows how large
 /// the solution is, which equilibration cannot.
@@ -57,16 +57,15 @@ impl<'a> Schedule<'a> {
         let violation = lagrangian.scalars.sides.iter().map(|side| -side.slack).fold(block_violation, larger);
         let level = warm.map_or(1.0, |(_, error)| error);
         // Wide penalties would draw a nonconvex problem out of the valley in which it starts.
-        let width = if lagrangian.convex || !lagrangian.blocks.is_empty() { tune!("P0", 1.0) } else { 0.1 };
+        let width = if lagrangian.convex || !lagrangian.blocks.is_empty() { 1.0 } else { 0.1 };
         let primal_size = violation.max(1.0);
         lagrangian.scalars.penalty = options.initial_penalty * width * level * primal_size;
-        lagrangian.matrix_penalty =
-            (options.initial_matrix_penalty * level).max(tune!("PM0", 2.0) * block_violation);
+        lagrangian.matrix_penalty = (options.initial_matrix_penalty * level).max(2.0 * block_violation);
         lagrangian.place()?;
 
         let gradient = lagrangian.objective_gradient(&x);
         let dual_size = if lagrangian.blocks.is_empty() || warm.is_some() {
-            tune!("U0", 1.0) * max_norm(&gradient).max(1.0)
+            max_norm(&gradient).max(1.0)
         } else {
             balancing_multiplier(lagrangian, &gradient)?
         };
@@ -83,22 +82,42 @@ impl<'a> Schedule<'a> {
     /// Updates the multipliers, and shrinks the penalties as far as the blocks' domains allow.
     pub fn advance(&mut self, lagrangian: &mut Lagrangian, errors: &Errors) -> Result<(), Breakdown> {
         let options = self.options;
-        let mut factor = 10f64.powf(-tune!("SPEED", 8.0) / options.penalty_update_speed as f64).max(0.01);
-        if !lagrangian.blocks.is_empty() {
-            let share = errors.block_violation / lagrangian.matrix_penalty;
-            factor = factor.max((tune!("CV", 1.5) * share).min(0.5 * (1.0 + share)));
-        }
+        let violated_share = errors.block_violation / lagrangian.matrix_penalty;
+        let factor = if lagrangian.blocks.is_empty() {
+            10f64.powf(-8.0 / options.penalty_update_speed as f64)
+        } else {
+            let keeps_domain = (1.5 * violated_share).min(0.5 * (1.0 + violated_share));
+            10f64.powf(-4.0 / options.penalty_update_speed as f64).max(keeps_domain)
+        };
+        let factor = factor.max(0.01);
         let shrink = |penalty: f64, floor: f64| (factor * penalty).max(floor.min(penalty));
-        let penalty = shrink(lagrangian.scalars.penalty, options.min_penalty * tune!("PMIN", 1.0));
-        let floor = (self.least_stiffness * penalty).max(tune!("UMIN", 1e-16) * self.dual_size);
-        lagrangian.scalars.update_multipliers(options.multiplier_restriction.powf(tune!("RPOW", 1.5)), floor);
+
+        // While constraints are violated the active set is still changing, so no multiplier may fall far
+        // below the mean. The floors vanish with the violations.
+        let scalars = &mut lagrangian.scalars;
+        let penalty = shrink(scalars.penalty, options.min_penalty);
+        let floor = 0.3 * scalars.conflict() / (scalars.sides.len() as f64 * scalars.penalty);
+        scalars.update_multipliers(options.multiplier_restriction, floor.max(self.least_multiplier(penalty)));
+        let trace: f64 = lagrangian.blocks.iter().map(Block::multiplier_trace).sum();
+        let order: usize = lagrangian.blocks.iter().map(|block| block.data.order).sum();
         for block in &mut lagrangian.blocks {
-            block.update_multiplier(options.matrix_multiplier_restriction * tune!("TH", 1.0))?;
+            block.update_multiplier(
+                options.matrix_multiplier_restriction,
+                violated_share * trace / order as f64,
+            )?;
         }
+
         lagrangian.scalars.penalty = penalty;
         lagrangian.matrix_penalty = shrink(lagrangian.matrix_penalty, options.min_matrix_penalty);
         self.level *= factor;
         self.set_regularisation(lagrangian);
+        lagrangian.place()
+    }
+
+    /// Lets the multipliers of inactive sides vanish at once, so that the next minimum lies on the active ones.
+    pub fn release(&self, lagrangian: &mut Lagrangian) -> Result<(), Breakdown> {
+        let floor = self.least_multiplier(lagrangian.scalars.penalty);
+        lagrangian.scalars.update_multipliers(0.0, floor);
         lagrangian.place()
     }
 
@@ -114,17 +133,24 @@ impl<'a> Schedule<'a> {
         Ok(())
     }
 
+    fn least_multiplier(&self, penalty: f64) -> f64 {
+        (self.least_stiffness * penalty).max(1e-16 * self.dual_size)
+    }
+
+    /// Sets the equalities' penalty and the proximal weight, which shrink with the other penalties.
     fn set_regularisation(&self, lagrangian: &mut Lagrangian) {
         let stiffness = self.dual_size / self.primal_size;
-        let softness = (tune!("EQ", 1e-4) * self.level / stiffness).max(tune!("EQMIN", 1e-11));
+        let softness = (1e-4 * self.level / stiffness).max(1e-11);
         lagrangian.scalars.equality_penalty = softness.min(0.01 / self.least_stiffness);
         let reach = self.primal_size.max(max_norm(&lagrangian.x));
-        lagrangian.proximal =
-            (tune!("RHO", 1e-6) * self.level).max(tune!("RHOMIN", 1e-10)) * self.dual_size / reach;
+        // The barriers push `x` out along an unbounded set of optima, where it loses digits. An SDP, though, may
+        // reach its optimum only far out.
+        let first = if lagrangian.blocks.is_empty() { 1e-4 } else { 1e-8 };
+        lagrangian.proximal = (first * self.level).max(1e-14) * self.dual_size / reach;
     }
 }
 
-/// The multiple of the identity under which the blocks' forces are a little larger than the gradient.
+/// The multiple of the identity under which the blocks' forces are well above the gradient.
 fn balancing_multiplier(lagrangian: &mut Lagrangian, gradient: &[f64]) -> Result<f64, Breakdown> {
     set_multipliers(lagrangian, None, 1.0)?;
     let mut force = vec![0.0; gradient.len()];
@@ -132,8 +158,8 @@ fn balancing_multiplier(lagrangian: &mut Lagrangian, gradient: &[f64]) -> Result
         block.update_force();
         block.data.add_adjoint(1.0, &lagrangian.x, &block.force, &mut force);
     }
-    let ratio = tune!("FIT", 3.0) * norm(gradient) / norm(&force);
-    Ok(if ratio.is_normal() { ratio.clamp(1e-4, 1e4) } else { 1.0 })
+    let ratio = 10.0 * norm(gradient) / norm(&force);
+    Ok(if ratio.is_normal() { ratio.clamp(0.1, 1e4) } else { 1.0 })
 }
 
 /// Takes the given multipliers, or none, and lifts those of inequalities by `lift`.

@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use super::bilinear::Curvature;
 use super::matrix::Block;
+use crate::Result;
 use crate::linalg::Breakdown;
 use crate::linalg::kkt::{Refinement, Regularisation, Signs};
 use crate::linalg::schur::{Newton, Pattern};
 use crate::linalg::vector::{dot, max_norm};
 use crate::model::MatrixInequality;
 use crate::run::{Problem, Run};
-use crate::{Result, tune};
 
 /// A row without curvature gets this `bottom`.
 const SLACKEST: f64 = 1e40;
@@ -120,7 +120,7 @@ impl<'a> System<'a> {
     fn shift_of(&self, j: usize) -> f64 {
         // A Schur complement's rounding errors are in proportion to its diagonal.
         let relative = self.convex && !self.problem.blocks.is_empty();
-        self.shift * if relative { 1e-4 * self.newton.diagonal()[j] + tune!("ABSH", 1e-8) } else { 1.0 }
+        self.shift * if relative { 1e-4 * self.newton.diagonal()[j] + 1e-12 } else { 1.0 }
     }
 
     /// Factors with a shift of `top`, and with `softening` added to `bottom` for the factors only.
@@ -134,29 +134,34 @@ impl<'a> System<'a> {
 
     /// Solves for [`Self::rhs`], and returns the relative residual.
     fn substitute(&mut self, tolerance: f64) -> f64 {
-        let refinement = Refinement { tolerance, steps: tune!("REFS", 5.0) as usize };
+        let refinement = Refinement { tolerance, steps: 5 };
         self.newton.solve(&self.problem.b, &self.shifted, &self.rhs, &mut self.solution, refinement)
     }
 
     /// Factors and solves, with about the least shift under which that succeeds.
     pub fn solve(&mut self) -> std::result::Result<(), Breakdown> {
-        let least = if self.convex { tune!("SH0", 1e-11) } else { 1e-8 * self.curvature_size().max(1e-8) };
+        let least = if self.convex { 1e-11 } else { 1e-8 * self.curvature_size().max(1e-8) };
         let (mut shift, resumed) = (0.0, least.max(self.shift / 4.0));
         if self.convex && self.shift > 10.0 * least {
             shift = self.shift / 10.0;
         }
         while shift < 1e12 * least.max(1.0) {
-            if self.factor(shift, 0.0).is_ok() {
-                let error = self.substitute(tune!("REFT", 1e-10));
-                let enough =
-                    if self.problem.blocks.is_empty() { tune!("ERR", 1e-4) } else { tune!("ERRB", 1e3) };
-                if error <= enough {
-                    return Ok(());
-                }
+            if self.factor(shift, 0.0).is_ok() && self.substitute(1e-13) <= self.allowed_error() {
+                return Ok(());
             }
             shift = resumed.max(shift * if self.convex { 10.0 } else { 4.0 });
         }
         Err(Breakdown)
+    }
+
+    /// Slacks follow the steps, so an error in a row would part them from `x`. With blocks the matrix itself
+    /// is inexact, and the line search judges the direction.
+    fn allowed_error(&self) -> f64 {
+        if !self.problem.blocks.is_empty() {
+            return 1e3;
+        }
+        let rounding = 1e-15 * max_norm(&self.solution) / max_norm(&self.rhs);
+        (1e-10 + rounding + self.shift).min(1e-3)
     }
 
     /// Turns `vector` towards the eigenvector of the least eigenvalue by inverse iteration with the last
