@@ -16,10 +16,10 @@ impl<T: Copy + Into<i64> + Sync> Index for T {}
 
 /// The entries in an average bucket. It and its two working copies should fit the second-level cache.
 const BUCKET_ENTRIES: usize = 16_384;
-/// The widest digit of the radix sort.
-const DIGIT_BITS: u32 = 11;
+/// How many values a digit of the radix sort can have. Three digits cover a key of 32 bits.
+const DIGITS: usize = 1 << 11;
 /// Up to this many entries are sorted by comparison, which beats clearing the counters.
-const FEW_ENTRIES: usize = 64;
+const FEW_ENTRIES: usize = 256;
 
 impl Sparse {
     /// The matrix with these 0-based triplets, which errors call `argument`. No position may occur twice.
@@ -50,7 +50,7 @@ struct Buckets {
     shape: (usize, usize),
     row_bits: u32,
     column_bits: u32,
-    ends: Vec<usize>,
+    ends: Vec<u32>,
     keys: Vec<u32>,
     values: Vec<f64>,
 }
@@ -65,6 +65,10 @@ impl Buckets {
     ) -> Result<Self> {
         let (count, (nrows, ncols)) = (values.len(), shape);
         check_triplet_lengths(argument, rows.len(), columns.len(), count)?;
+        if u32::try_from(count).is_err() {
+            let error = Error::new(Kind::Size, "{argument} has {size} entries, but the limit is {limit}");
+            return Err(error.text("argument", argument).count("size", count).count("limit", u32::MAX));
+        }
         ensure_fits(12.0 * count as f64 + 8.0 * nrows as f64, argument)?;
         let column_bits = ncols.next_power_of_two().ilog2();
         let rows_per_bucket = (nrows.saturating_mul(BUCKET_ENTRIES) / count.max(1)).min(nrows);
@@ -83,30 +87,30 @@ impl Buckets {
         let low_rows = (1 << row_bits) - 1;
         for (k, ((&i, &j), &value)) in zip(zip(rows, columns), values).enumerate() {
             let (i, j) = check_entry(argument, shape, k, (i.into(), j.into()), value)?;
-            let at = &mut next[i as usize >> row_bits];
-            keys[*at] = ((u64::from(i) & low_rows) << column_bits) as u32 | j;
-            dealt[*at] = value;
-            *at += 1;
+            let next = &mut next[(u64::from(i) >> row_bits) as usize];
+            let at = std::mem::replace(next, *next + 1) as usize;
+            keys[at] = ((u64::from(i) & low_rows) << column_bits) as u32 | j;
+            dealt[at] = value;
         }
         Ok(Self { shape, row_bits, column_bits, ends: next, keys, values: dealt })
     }
 
     fn compress(self, argument: &str, sum_repeats: bool) -> Result<Sparse> {
         let Self { shape: (nrows, ncols), row_bits, column_bits, ends, mut keys, mut values } = self;
-        let split = |key: u32| {
-            ((u64::from(key) >> column_bits) as usize, (u64::from(key) % (1 << column_bits)) as u32)
-        };
-        let (mut starts, mut sorter) = (vec![0; nrows + 1], Sorter::default());
+        let (mut starts, mut sorter, mut unsorted) = (vec![0; nrows + 1], Sorter::default(), Vec::new());
         let (mut begin, mut kept) = (0, 0);
-        for (bucket, end) in ends.into_iter().enumerate() {
-            let mut previous = None;
-            for &(key, value) in sorter.sort(&keys[begin..end], &values[begin..end], row_bits + column_bits) {
-                let (row, column) = split(key);
-                let row = (bucket << row_bits) + row;
-                if previous.replace(key) != Some(key) {
+        for (bucket, end) in ends.into_iter().map(|end| end as usize).enumerate() {
+            unsorted.clear();
+            unsorted.extend_from_slice(&values[begin..end]);
+            let mut previous = u64::MAX;
+            for &item in sorter.sort(&keys[begin..end], row_bits + column_bits) {
+                let (key, value) = (item >> 32, unsorted[item as u32 as usize]);
+                let row = (bucket << row_bits) + (key >> column_bits) as usize;
+                let column = (key % (1 << column_bits)) as u32;
+                if std::mem::replace(&mut previous, key) != key {
                     (keys[kept], values[kept]) = (column, value);
-                    starts[row] += 1;
                     kept += 1;
+                    starts[row + 1] = kept;
                 } else if sum_repeats {
                     values[kept - 1] += value;
                     if !values[kept - 1].is_finite() {
@@ -118,52 +122,58 @@ impl Buckets {
             }
             begin = end;
         }
-        counts_to_starts(&mut starts);
+        // An empty row ends where it starts.
+        (0..nrows).for_each(|i| starts[i + 1] = starts[i + 1].max(starts[i]));
         keys.truncate(kept);
         values.truncate(kept);
         Ok(Sparse { ncols, starts, columns: keys, values })
     }
 }
 
-fn counts_to_starts(counts: &mut [usize]) {
+fn counts_to_starts(counts: &mut [u32]) {
     counts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
 }
 
-/// A stable radix sort, least digit first, with its working space.
+/// A stable radix sort in three digits, the least first, with its working space.
 #[derive(Default)]
 struct Sorter {
-    entries: Vec<(u32, f64)>,
-    spare: Vec<(u32, f64)>,
-    next: Vec<usize>,
+    items: Vec<u64>,
+    spare: Vec<u64>,
+    next: Vec<[u32; DIGITS]>,
 }
 
 impl Sorter {
-    fn sort(&mut self, keys: &[u32], values: &[f64], key_bits: u32) -> &[(u32, f64)] {
-        let Self { entries, spare, next } = self;
-        entries.clear();
-        entries.extend(zip(keys, values).map(|(&key, &value)| (key, value)));
-        if keys.len() <= FEW_ENTRIES {
-            entries.sort_by_key(|&(key, _)| key);
-        } else if !keys.is_sorted() {
-            let passes = key_bits.div_ceil(DIGIT_BITS.min(keys.len().ilog2()));
-            let digit_bits = key_bits.div_ceil(passes);
-            spare.resize(keys.len(), (0, 0.0));
-            for shift in (0..key_bits).step_by(digit_bits as usize) {
-                let digit = |key: u32| (key >> shift) as usize % (1 << digit_bits);
-                next.clear();
-                next.resize(1 << digit_bits, 0);
-                let (next, sorted) = (&mut next[..], &mut spare[..]);
-                keys.iter().for_each(|&key| next[digit(key)] += 1);
-                counts_to_starts(next);
-                for &entry in entries.iter() {
-                    let at = &mut next[digit(entry.0)];
-                    sorted[*at] = entry;
-                    *at += 1;
-                }
-                std::mem::swap(entries, spare);
-            }
+    /// The keys in order, each in the upper half of a word whose lower half is its place in `keys`.
+    fn sort(&mut self, keys: &[u32], key_bits: u32) -> &[u64] {
+        let Self { items, spare, next } = self;
+        items.clear();
+        items.extend(keys.iter().enumerate().map(|(place, &key)| u64::from(key) << 32 | place as u64));
+        if keys.len() <= FEW_ENTRIES || keys.is_sorted() {
+            items.sort_unstable();
+            return items;
         }
-        entries
+        let digit_bits = key_bits.div_ceil(3);
+        let digit = |item: u64, pass: usize| {
+            (item >> (32 + pass as u32 * digit_bits)) as usize & ((1 << digit_bits) - 1) & (DIGITS - 1)
+        };
+        next.clear();
+        next.resize(3, [0; DIGITS]);
+        let next = &mut next[..3];
+        for &item in items.iter() {
+            (0..3).for_each(|pass| next[pass][digit(item, pass)] += 1);
+        }
+        spare.resize(keys.len(), 0);
+        for (pass, next) in next.iter_mut().enumerate() {
+            counts_to_starts(&mut next[..1 << digit_bits]);
+            let sorted = &mut spare[..];
+            for &item in items.iter() {
+                let at = &mut next[digit(item, pass)];
+                sorted[*at as usize] = item;
+                *at += 1;
+            }
+            std::mem::swap(items, spare);
+        }
+        items
     }
 }
 
