@@ -112,7 +112,9 @@ def test_repeats_that_overflow_are_refused():
 
 
 def test_scipy_is_not_imported():
-    code = "import sys, optihandle; optihandle.Handle(1).set_linear_constraints([[1]], 0); assert 'scipy' not in sys.modules"
+    code = """import sys, optihandle
+optihandle.Handle(1).set_linear_constraints([[1]], 0)
+assert "scipy" not in sys.modules"""
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

@@ -87,6 +87,16 @@ def test_the_forms_of_an_inequality_agree():
     assert posed(([], ([], [])), {0: ([1, 1], ([0, 1], [0, 1])), 2: triple}, shape=(2, 2)) == expected
 
 
+def test_the_slices_of_one_large_array_are_each_their_own_matrix():
+    handle, values = oh.Handle(1500), np.arange(1.0, 1501)
+    handle.add_matrix_inequality(None, values.reshape(-1, 1, 1))
+    zeros = np.zeros(1500, int)
+    slices = [slice(i, i + 1) for i in range(1500)]
+    handle.add_bilinear_terms(0, {(0, i.start): (values[i], (zeros[i], zeros[i])) for i in slices})
+    (block,) = contents(handle)["blocks"]
+    assert block["linear"][2] == block["bilinear"][3] == values.tolist()
+
+
 def test_a_pair_and_its_reverse_are_two_terms():
     handles = [oh.Handle(2), oh.Handle(2)]
     for handle, terms in zip(
@@ -166,8 +176,8 @@ def test_updated_can_give_a_model_its_first_costs_and_bounds():
 def test_repr_tells_the_parts():
     assert repr(oh.Handle(1)) == "<Handle 1 variable, no objective>"
     assert repr(every_part()) == (
-        "<Handle 'all parts', 3 variables, quadratic objective, bounds, 2 linear constraints with 4 nonzeros, "
-        "2 matrix inequalities of order up to 3, 1 bilinear>"
+        "<Handle 'all parts', 3 variables, quadratic objective, bounds, "
+        "2 linear constraints with 4 nonzeros, 2 matrix inequalities of order up to 3, 1 bilinear>"
     )
     assert "status='optimal', objective=-8.06777" in repr(qp().solve())
 

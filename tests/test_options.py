@@ -16,15 +16,18 @@ SECTIONS = {
     "nag": "Options that only `optihandle.nag` reads",
     "none": "Options that are accepted and have no effect",
 }
-NAG_DEFAULTS = """Infinite Bound Size = 1e20; Task = Minimize; Stop Tolerance 1 = 1e-6; Print File = 6; Print Level = 2;
-Print Options = Yes; Monitoring File = -1; Monitoring Level = 4; Stats Time = No; DIMACS Measures = Check;
-Hessian Density = Auto; Initial P = Automatic; Initial U = Automatic; Initial X = User; Init Value P = 1;
-Init Value Pmat = 1; Inner Iteration Limit = 100; Inner Stop Criteria = Heuristic; Inner Stop Tolerance = 1e-2;
-Linesearch Mode = Auto; List = No; Monitor Frequency = 0; P Min = 1.0536712127723509e-8;
-Pmat Min = 1.0536712127723509e-8; P Update Speed = 12; Preference = Speed; Presolve Block Detect = Yes;
-Stop Criteria = Soft; Stop Tolerance 2 = 1e-7; Stop Tolerance Feasibility = 1e-7; Transform Constraints = Auto;
+NAG_DEFAULTS = """
+Infinite Bound Size = 1e20; Task = Minimize; Stop Tolerance 1 = 1e-6; Print File = 6; Print Level = 2;
+Print Options = Yes; Monitoring File = -1; Monitoring Level = 4; Stats Time = No;
+DIMACS Measures = Check; Hessian Density = Auto; Initial P = Automatic; Initial U = Automatic;
+Initial X = User; Init Value P = 1; Init Value Pmat = 1; Inner Iteration Limit = 100;
+Inner Stop Criteria = Heuristic; Inner Stop Tolerance = 1e-2; Linesearch Mode = Auto; List = No;
+Monitor Frequency = 0; P Min = 1.0536712127723509e-8; Pmat Min = 1.0536712127723509e-8;
+P Update Speed = 12; Preference = Speed; Presolve Block Detect = Yes; Stop Criteria = Soft;
+Stop Tolerance 2 = 1e-7; Stop Tolerance Feasibility = 1e-7; Transform Constraints = Auto;
 U Update Restriction = 0.5; Umat Update Restriction = 0.3; Hessian Mode = Auto; Matrix Ordering = Auto;
-Time Limit = 1e6; Verify Derivatives = No; Print Solution = No; NLP Factorization Method = MA97""".split(";")
+Time Limit = 1e6; Verify Derivatives = No; Print Solution = No; NLP Factorization Method = MA97
+"""
 
 
 def current_page():
@@ -41,7 +44,7 @@ def current_page():
             "|---|---|---|---|---|",
         ]
         lines += [
-            f"| `{row['name']}` | {row['nag_name'] or ''} | {shown(row['default'])} | {row['range']} | {row['help']} |"
+            "| `{name}` | {0} | {1} | {range} | {help} |".format(row["nag_name"] or "", shown(row["default"]), **row)
             for row in TABLE
             if row["effect"] == effect
         ]
@@ -54,10 +57,10 @@ def test_the_manual_is_current():
 
 def test_every_nag_option_is_accepted_and_has_nags_default():
     handle = oh.Handle(1)
-    for statement in NAG_DEFAULTS:
+    for statement in NAG_DEFAULTS.split(";"):
         handle.set_option(statement)
     given = handle._core.given_options()
-    assert len(given) == len(NAG_DEFAULTS)
+    assert len(given) == NAG_DEFAULTS.count("=")
     assert given == {name: oh.Handle(1).get_option(name) for name in given}
 
 

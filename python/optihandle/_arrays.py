@@ -30,6 +30,7 @@ MatrixLike: TypeAlias = Any
 Fault: TypeAlias = type[OptiHandleError]
 
 _FLOAT64 = np.dtype(np.float64)
+_INDEX_TYPES = (np.dtype(np.int64), np.dtype(np.int32))
 _EPSILON = float(np.finfo(np.float64).eps)
 _LARGEST_INDEX = 2**63 - 1
 
@@ -66,9 +67,9 @@ def real(name: str, value: Any) -> float:
 
 def reals(name: str, value: Any, fault: Fault = VectorError) -> Reals:
     """`value` as float64 with the dimensions that it has."""
-    if type(value) is np.ndarray and value.dtype is _FLOAT64 and value.flags.carray:
-        return value
     array = _as_array(name, value, fault)
+    if array.dtype is _FLOAT64 and array.flags.carray:
+        return array
     if array.dtype.kind == "c":
         _refuse(name, array, array.imag != 0, fault, "real")
         array = array.real
@@ -115,6 +116,8 @@ def length_of(name: str, value: Any) -> int | None:
 def indices(name: str, value: Any, fault: Fault = MatrixError) -> Indices:
     """`value` as int32 if it is that already, else as int64. Whole floats count."""
     array = _flat(name, _as_array(name, value, fault))
+    if array.dtype in _INDEX_TYPES and array.flags.carray:
+        return array
     if array.dtype.kind == "b":
         _refuse(name, array, np.ones(array.shape, bool), fault, "an integer")
     if array.dtype.kind == "c":

@@ -17,6 +17,8 @@ from ._errors import ArgumentTypeError, OptionTypeError
 from ._result import Duals, Iterate, Iteration, Result
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from ._batch import BatchResult
 
 _NO_VALUE: Any = object()
@@ -248,14 +250,28 @@ class Handle:
         start = None if x0 is None else _parts.start(x0)
         return Result(self._core.solve(start, method, options, watcher, log or _print_line))
 
-    def solve_many(self, **arguments: Any) -> BatchResult:
-        """Solves one problem for each row of the 2-D arrays `c`, `lower`, `upper`, `row_lower`, `row_upper`.
+    def solve_many(
+        self,
+        *,
+        c: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        row_lower: ArrayLike | None = None,
+        row_upper: ArrayLike | None = None,
+        threads: int | None = None,
+        executor: object = None,
+        progress: bool | None = None,
+        method: str = "auto",
+        **options: Any,
+    ) -> BatchResult:
+        """Solves one problem for each row of the given 2-D arrays, and returns stacked results.
 
-        It also takes `threads`, `executor`, `progress`, `method` and options, and returns stacked results.
+        `executor` is a `concurrent.futures` executor or a Dask client.
         """
         from . import _batch
 
-        return _batch.solve_many(self, **arguments)
+        options.update(c=c, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+        return _batch.solve_many(self, threads=threads, executor=executor, progress=progress, method=method, **options)
 
     def copy(self) -> Handle:
         """A copy with the same options, which can be added to again."""
@@ -284,17 +300,17 @@ class Handle:
         )
         return self._derive(lambda: self._core.updated(*vectors))
 
-    def write(self, path: str | os.PathLike[str], **arguments: Any) -> None:
+    def write(self, path: str | os.PathLike[str]) -> None:
         """Writes the model as `.mps`, `.qps` or `.dat-s`, each also `.gz`, or as `.npz`."""
         from . import _formats
 
-        _formats.write(self, path, **arguments)
+        _formats.write(self, path)
 
-    def plot(self, *args: Any, **kwargs: Any) -> Any:
+    def plot(self) -> Figure:
         """Draws the model's sparsity with Matplotlib."""
         from . import _plot
 
-        return _plot.plot_handle(self, *args, **kwargs)
+        return _plot.plot_handle(self)
 
     def close(self) -> None:
         """Releases the model. Solves that are running finish; every later call but `close` is IFAIL 1."""

@@ -11,6 +11,8 @@ from ._arrays import Matrix, MatrixLike, Reals, Shape
 from ._errors import ArgumentTypeError, OrderError, PairError, ShapeError, StartError
 from ._result import Result
 
+_FEW_TERMS = 1000
+
 
 def bounds(lower: Any, upper: Any, length: int) -> tuple[Reals, Reals]:
     return _arrays.bound("lower", lower, length, -np.inf), _arrays.bound("upper", upper, length, np.inf)
@@ -67,7 +69,7 @@ def inequality(
         shape = (1, 1)
     if shape is None:
         raise ShapeError("nothing gives the order of the inequality; pass shape=", argument="shape")
-    constant, *terms = (None if _is_absent(a) else _arrays.matrix(name, a, shape) for name, a in named)
+    constant, *terms = (None if _is_absent(a) else _term(name, a, shape, len(named)) for name, a in named)
     return shape[0], constant, [(i, a) for (i, _), a in zip(given, terms, strict=True) if a is not None]
 
 
@@ -82,7 +84,7 @@ def bilinear_terms(Q: Any, order: int) -> list[tuple[tuple[int, int], Matrix]]:
             raise PairError(f"a key of Q must be a pair of variables, not {pair!r:.80}", argument="Q")
         i, j = (_arrays.integer("a variable in a key of Q", k, PairError) for k in pair)
         if not _is_absent(q):
-            terms.append(((i, j), _arrays.matrix(f"Q[{i}, {j}]", q, (order, order))))
+            terms.append(((i, j), _term(f"Q[{i}, {j}]", q, (order, order), len(Q))))
     return terms
 
 
@@ -96,6 +98,19 @@ def start(x0: Any) -> tuple[Reals, Any]:
     scalar = (_arrays.vector("x0.duals", part, None, StartError) for part in duals[:3])
     matrix = [_arrays.reals("x0.duals.matrix", block, StartError) for block in duals.matrix]
     return _arrays.vector("x0", x, None, StartError), (*scalar, matrix)
+
+
+def _term(name: str, value: MatrixLike, shape: Shape, count: int) -> Matrix:
+    """One of `count` matrices that the core borrows together.
+
+    rust-numpy compares each borrow with every other borrow from the same buffer, so the slices of one
+    large array would take quadratic time. Copies have buffers of their own.
+    """
+    matrix = _arrays.matrix(name, value, shape)
+    if count <= _FEW_TERMS:
+        return matrix
+    positions = matrix.positions and (matrix.positions[0].copy(), matrix.positions[1].copy())
+    return Matrix(matrix.shape, matrix.values.copy(), positions, matrix.summed, matrix.epsilon)
 
 
 def _is_absent(matrix: MatrixLike) -> bool:

@@ -13,6 +13,8 @@ from . import _errors
 from ._arrays import Reals
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from . import _core
 
 T = TypeVar("T")
@@ -196,11 +198,11 @@ class Result:
     def _names(self) -> tuple[str, ...]:
         return tuple(self._solution.variable_names)
 
-    def plot(self, *args: Any, **kwargs: Any) -> Any:
+    def plot(self) -> Figure:
         """Draws the convergence history with Matplotlib."""
         from . import _plot
 
-        return _plot.plot_result(self, *args, **kwargs)
+        return _plot.plot_result(self)
 
     def _check(self) -> None:
         """Warns of `inaccurate`, and raises for the other statuses but `optimal`."""

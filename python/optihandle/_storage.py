@@ -29,7 +29,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _arrays, _core
-from ._errors import VERSION, FormatError, OutOfMemoryError, UnsupportedError, check_version
+from ._errors import VERSION, FormatError, OutOfMemoryError, PhaseError, UnsupportedError, check_version
 from ._handle import Handle
 
 #: We write `.npz` files uncompressed. One that others compressed may expand by this factor, or to this size.
@@ -45,6 +45,10 @@ _NAMES = ("problem", "objective", "variables", "rows")
 def pickled(handle: Handle) -> dict[str, Any]:
     frozen = handle._core.summary()["phase"] != "formulating"
     own = handle.copy()
+    summary, setters = own._core.summary(), [setter for setter, _, _ in own._nonlinear_calls]
+    parts = {"set_objective": summary["objective"] == "nonlinear", "set_constraints": summary["nonlinear_rows"]}
+    if any(present and setter not in setters for setter, present in parts.items()):
+        raise PhaseError("the handle cannot be pickled while a nonlinear part is being set")
     return {
         "version": VERSION,
         "arrays": _to_arrays(own._core),

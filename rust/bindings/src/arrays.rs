@@ -1,6 +1,6 @@
 //! Borrowing the arrays that `optihandle._arrays` prepared: aligned, contiguous and of native byte order.
 
-use numpy::PyReadonlyArray1;
+use numpy::{PyArray1, PyReadonlyArray1};
 use optihandle_core::model::input::{Indices, Layout, Matrix};
 use optihandle_core::{Error, Kind};
 use pyo3::prelude::*;
@@ -36,10 +36,10 @@ impl<'py> FromPyObject<'_, 'py> for PyMatrix<'py> {
             matrix.extract()?;
         let positions = match positions {
             None => None,
-            Some((rows, columns)) => Some(match rows.extract() {
-                Ok(rows) => Positions::Narrow(rows, columns.extract()?),
-                Err(_) => Positions::Wide(rows.extract()?, columns.extract()?),
-            }),
+            Some((rows, columns)) if rows.is_instance_of::<PyArray1<i32>>() => {
+                Some(Positions::Narrow(rows.extract()?, columns.extract()?))
+            }
+            Some((rows, columns)) => Some(Positions::Wide(rows.extract()?, columns.extract()?)),
         };
         Ok(Self { shape, values, positions, summed, epsilon })
     }

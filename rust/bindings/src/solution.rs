@@ -10,7 +10,7 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict, PyTuple};
 
-use crate::errors::to_py;
+use crate::errors::{guarded, to_py};
 
 type Record = (usize, f64, f64, f64, f64, f64, usize);
 
@@ -61,6 +61,7 @@ impl PySolution {
     }
 }
 
+// rust-numpy panics when NumPy cannot allocate, so the getters of arrays are guarded.
 #[pymethods]
 impl PySolution {
     /// The place of the status in `_result.STATUSES`.
@@ -70,8 +71,8 @@ impl PySolution {
     }
 
     #[getter]
-    fn x<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
-        PyArray1::from_slice(py, &self.solution.point.x)
+    fn x<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        guarded(|| Ok(PyArray1::from_slice(py, &self.solution.point.x)))
     }
 
     #[getter]
@@ -81,7 +82,7 @@ impl PySolution {
 
     #[getter]
     fn duals<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
-        duals_to_python(py, &self.solution.point.duals, &self.orders)
+        guarded(|| duals_to_python(py, &self.solution.point.duals, &self.orders))
     }
 
     #[getter]
@@ -93,11 +94,11 @@ impl PySolution {
     /// The fields of `Duals` for a Farkas certificate, or an array for a ray.
     #[getter]
     fn certificate<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        match &self.solution.certificate {
+        guarded(|| match &self.solution.certificate {
             Some(Certificate::Farkas(duals)) => duals_to_python(py, duals, &self.orders).map(Bound::into_any),
             Some(Certificate::Ray(ray)) => Ok(PyArray1::from_slice(py, ray).into_any()),
             None => py.None().into_bound_py_any(py),
-        }
+        })
     }
 
     #[getter]
