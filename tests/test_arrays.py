@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from known_models import contents, stored_matrix
 
 import optihandle as oh
+from known_models import contents, stored_matrix
 
 S = np.array([[4.0, 1, 0], [1, 3, 2], [0, 2, 5]])
 V = np.array([1.0, 2, 3])

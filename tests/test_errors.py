@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from known_models import dense_qp, qp
 
 import optihandle as oh
+from known_models import dense_qp, qp
 from optihandle import _errors
 
 ROOT = Path(__file__).parent.parent
@@ -70,7 +70,12 @@ CASES = [
     (oh.StartError, 21, ValueError, lambda: posed(("solve", [0, np.inf]))),
     (oh.IterationLimitError, 22, RuntimeError, lambda: qp().solve(max_iterations=1)),
     (oh.TimeLimitError, 23, RuntimeError, lambda: qp().solve(time_limit=1e-12)),
-    (oh.CallbackError, 25, ValueError, lambda: posed(("set_nonlinear_objective", lambda x: "?"), ("solve",))),
+    (
+        oh.CallbackError,
+        25,
+        ValueError,
+        lambda: posed(("set_nonlinear_objective", lambda x: None), ("solve",)),
+    ),
     (oh.FormatError, 30, ValueError, lambda: oh.read(__file__)),
     (oh.InfeasibleError, 51, ValueError, lambda: infeasible().solve()),
     (oh.UnboundedError, 52, ValueError, lambda: unbounded().solve()),

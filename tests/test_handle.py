@@ -6,9 +6,9 @@ import weakref
 
 import numpy as np
 import pytest
-from known_models import QP_OBJECTIVE, QP_X, contents, every_part, qp
 
 import optihandle as oh
+from known_models import QP_OBJECTIVE, QP_X, contents, every_part, qp
 
 I2 = np.eye(2)
 SETTERS = {

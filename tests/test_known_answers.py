@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from known_models import QP_OBJECTIVE, QP_X, qp, two_variable_bmi
 
 import optihandle as oh
+from known_models import QP_OBJECTIVE, QP_X, qp, two_variable_bmi
 
 pytestmark = pytest.mark.parametrize("method", ["auto", "penalty"])
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from known_models import contents, stored_matrix
 
 import optihandle as oh
+from known_models import contents, stored_matrix
 
 TRIPLE = ([1.0, 2.0, 3.0], ([0, 1, 1], [0, 0, 2]))
 DENSE = [[1, 0, 0], [2, 0, 3]]

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from known_models import qp
 
 import optihandle as oh
+from known_models import qp
 
 PAGE = Path(__file__).parent.parent / "docs/options.md"
 TABLE = oh._core.option_table()
@@ -43,11 +43,9 @@ def current_page():
             "| Name | NAG name | Default | Values | Meaning |",
             "|---|---|---|---|---|",
         ]
-        lines += [
-            "| `{name}` | {0} | {1} | {range} | {help} |".format(row["nag_name"] or "", shown(row["default"]), **row)
-            for row in TABLE
-            if row["effect"] == effect
-        ]
+        for row in (row for row in TABLE if row["effect"] == effect):
+            names = f"`{row['name']}` | {row['nag_name'] or ''}"
+            lines.append(f"| {names} | {shown(row['default'])} | {row['range']} | {row['help']} |")
     return PAGE.read_text().partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from known_models import QP_OBJECTIVE, contents, every_part, qp, two_variable_bmi
 
 import optihandle as oh
+from known_models import QP_OBJECTIVE, contents, every_part, qp, two_variable_bmi
 
 STORED = Path(__file__).parent / "stored"
 

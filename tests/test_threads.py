@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from known_models import QP_OBJECTIVE, contents, dense_qp, qp, stored_matrix
 
 import optihandle as oh
+from known_models import QP_OBJECTIVE, contents, dense_qp, qp, stored_matrix
 
 THREADS = 16
 #: Only a deadlock takes this long.

@@ -76,7 +76,7 @@ def reals(name: str, value: Any, fault: Fault = VectorError) -> Reals:
     elif array.dtype.kind not in "biuf":
         array = _convert_each(name, array, fault)
     with np.errstate(over="ignore"):
-        return np.require(array, _FLOAT64, "CAE")
+        return np.require(array, _FLOAT64, ["C", "A", "E"])
 
 
 def vector(name: str, value: Any, length: int | None = None, fault: Fault = VectorError) -> Reals:
@@ -133,7 +133,7 @@ def indices(name: str, value: Any, fault: Fault = MatrixError) -> Indices:
         _refuse(name, array, ~np.isfinite(array) | (array != np.floor(array)), fault, "an integer")
     if not np.can_cast(array.dtype, np.int64):
         _refuse(name, array, abs(array) >= 2.0**63, fault, "an index of the matrix")
-    return np.require(array, np.int32 if array.dtype == np.int32 else np.int64, "CAE")
+    return np.require(array, np.int32 if array.dtype == np.int32 else np.int64, ["C", "A", "E"])
 
 
 def is_triple(value: Any) -> bool:

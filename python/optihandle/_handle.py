@@ -271,7 +271,9 @@ class Handle:
         from . import _batch
 
         options.update(c=c, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
-        return _batch.solve_many(self, threads=threads, executor=executor, progress=progress, method=method, **options)
+        return _batch.solve_many(
+            self, threads=threads, executor=executor, progress=progress, method=method, **options
+        )
 
     def copy(self) -> Handle:
         """A copy with the same options, which can be added to again."""

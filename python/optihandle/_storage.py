@@ -46,7 +46,10 @@ def pickled(handle: Handle) -> dict[str, Any]:
     frozen = handle._core.summary()["phase"] != "formulating"
     own = handle.copy()
     summary, setters = own._core.summary(), [setter for setter, _, _ in own._nonlinear_calls]
-    parts = {"set_objective": summary["objective"] == "nonlinear", "set_constraints": summary["nonlinear_rows"]}
+    parts = {
+        "set_objective": summary["objective"] == "nonlinear",
+        "set_constraints": summary["nonlinear_rows"],
+    }
     if any(present and setter not in setters for setter, present in parts.items()):
         raise PhaseError("the handle cannot be pickled while a nonlinear part is being set")
     return {
