@@ -142,7 +142,8 @@ impl Plan {
         match self.method {
             Method::Interior => dual_form::solve(problem, start, run, referee)
                 .unwrap_or_else(|| interior::solve(problem, start, run, referee)),
-            _ => penalty::solve(problem, start, run, referee),
+            _ if self.convex => penalty::solve(problem, start, run, referee),
+            _ => nonconvex::solve(problem, start, run, referee),
         }
     }
 }

@@ -1,1 +1,0 @@
-//! Restarts and combinations of solvers for bilinear inequalities and indefinite objectives.
