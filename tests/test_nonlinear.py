@@ -169,18 +169,19 @@ def test_restoration_gets_past_the_example_of_waechter_and_biegler():
     assert_allclose(handle.solve([-2, 3, 1]).x, [1, 0, 0.5], atol=1e-6)
 
 
-def test_leaves_a_saddle_point():
+@each_order
+def test_leaves_a_saddle_point(order):
     f = (
         lambda x: x[0] ** 2 + (x[1] ** 2 - 1) ** 2,
         lambda x: np.array([2 * x[0], 4 * x[1] * (x[1] ** 2 - 1)]),
         lambda x: np.diag([2, 12 * x[1] ** 2 - 4]),
     )
-    assert_allclose(abs(build(2, 2, f).solve([1, 0]).x), [0, 1], atol=1e-6)
+    assert_allclose(abs(build(2, order, f).solve([1, 0]).x), [0, 1], atol=1e-6)
 
 
-@pytest.mark.parametrize("n", [2, 300])
-def test_leaves_the_maximum_on_a_sphere(n):
-    handle = build(n, g=SPHERE, lower=[1], upper=[1])
+@pytest.mark.parametrize(("n", "order"), [(2, 2), (300, 2), (20, 1), (3, 0)])
+def test_leaves_the_maximum_on_a_sphere(n, order):
+    handle = build(n, order, g=SPHERE, lower=[1], upper=[1])
     handle.set_linear_objective(np.eye(n)[0])
     assert handle.solve(np.eye(n)[0]).objective == pytest.approx(-1, abs=1e-6)
 
@@ -245,6 +246,12 @@ def test_contradictory_linear_rows_are_proved_infeasible():
     assert result.status == "infeasible"
     assert result.certificate.linear[0] == pytest.approx(-result.certificate.linear[1])
     assert result.certificate.linear[0] > 0
+
+
+@each_order
+def test_diverging_iterates_are_reported(order):
+    with pytest.raises(optihandle.StalledError, match="diverge"):
+        build(1, order, (lambda x: -x[0], lambda x: [-1], lambda x: np.zeros((1, 1)))).solve()
 
 
 def test_unbounded_lp_gets_a_ray():

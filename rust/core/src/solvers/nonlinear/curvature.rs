@@ -24,8 +24,15 @@ pub struct Saddle {
 impl Solver<'_, '_, '_> {
     /// At a point that meets the first-order conditions: moves on if the Lagrangian falls along some direction that
     /// keeps to the rows, and returns whether it did.
-    pub(super) fn leave_saddle(&mut self, hessian: Option<&Sparse>) -> Result<bool> {
-        let Some(hessian) = hessian.filter(|_| self.functions.has_objective()) else { return Ok(false) };
+    pub(super) fn leave_saddle(&mut self, mut hessian: Option<Sparse>) -> Result<bool> {
+        if !self.functions.has_objective() {
+            return Ok(false);
+        }
+        if hessian.is_none() {
+            let (x, y) = (&self.iterate.primal.w[..self.form.n], self.form.unscaled(&self.iterate.y));
+            hessian = self.functions.estimated_hessian(x, &self.iterate.slopes, &y)?;
+        }
+        let Some(hessian) = &hessian else { return Ok(false) };
         let objective = self.form.objective * self.iterate.primal.objective;
         let noticeable = self.run.options.tolerance * self.gap_scale();
         let revisited = self.saddle.filter(|saddle| objective > saddle.objective - 10.0 * noticeable);

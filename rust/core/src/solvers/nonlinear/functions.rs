@@ -199,6 +199,26 @@ impl<'a> Functions<'a> {
         Ok(if self.problem.h.nnz() == 0 { hessian } else { sum(&hessian, sigma, &self.problem.h) })
     }
 
+    /// The Hessian of `f − yᵀc` from differences of the `slopes` at `x`, where a few hundred evaluations give it.
+    pub fn estimated_hessian(&mut self, x: &[f64], slopes: &Slopes, y: &[f64]) -> Result<Option<Sparse>> {
+        let (order, most_variables) =
+            if self.difference_order().is_some() { (Order::Second, 10) } else { (Order::First, 100) };
+        if x.len() > most_variables {
+            return Ok(None);
+        }
+        let balance = |Slopes { mut gradient, jacobian }: Slopes| {
+            jacobian.add_transposed_product(-1.0, y, &mut gradient);
+            gradient
+        };
+        let (value, problem) = (&balance(slopes.clone()), self.problem);
+        let function = &mut |x: &[f64]| self.slopes(x).map(balance);
+        let columns =
+            Differences::ByColumn.jacobian(Target { function, x, value, bounds: &problem.bounds }, order)?;
+        let mut hessian = sum(&columns, 1.0, &columns.transpose());
+        hessian.values_mut().iter_mut().for_each(|entry| *entry *= 0.5);
+        Ok(max_norm(hessian.values()).is_finite().then_some(hessian))
+    }
+
     /// A derivative along a fixed variable steers nothing, so it need not exist.
     fn excuse(&self, matrix: &mut Sparse, is_fixed: impl Fn(usize, usize) -> bool) {
         if !max_norm(matrix.values()).is_finite() {

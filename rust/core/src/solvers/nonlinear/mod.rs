@@ -104,11 +104,11 @@ impl Solver<'_, '_, '_> {
     fn iterate(&mut self) -> Result<Status> {
         let mut divergence = Divergence::new(&self.iterate.primal.w[..self.form.n]);
         loop {
-            let hessian = self.exact_hessian(1.0)?;
+            let mut hessian = self.exact_hessian(1.0)?;
             let candidate = self.measure_accurately(hessian.as_ref())?;
             let limit = self.report(&candidate)?;
             let stationary = self.judge.accepts(&candidate.residuals);
-            if stationary && !self.leave_saddle(hessian.as_ref())? {
+            if stationary && !self.leave_saddle(hessian.take())? {
                 return Ok(Status::Optimal);
             }
             if let Some(status) = limit {
