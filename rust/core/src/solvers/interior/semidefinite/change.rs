@@ -8,7 +8,6 @@ use crate::linalg::strips::Row;
 use crate::linalg::vector::{axpy, dot, vectorised};
 use crate::model::{Entry, MatrixInequality};
 use crate::sparse::{RowBuilder, Sparse};
-use crate::tune;
 
 /// The matrix `sign·a·aᵀ`, which is the block's `index`-th.
 struct Outer {
@@ -63,7 +62,8 @@ impl SparseChange {
     /// `None` where dense products are faster.
     pub fn new(block: &MatrixInequality) -> Option<Self> {
         let order = block.order;
-        if order < tune!("SPMIN", 32.0) as usize {
+        // Dense products run about four times as fast, and more so for small orders.
+        if order < 32 {
             return None;
         }
         let matrices = block.linear.iter().map(|(_, a)| a).enumerate();
@@ -76,8 +76,7 @@ impl SparseChange {
         let outers: Vec<Outer> =
             matrices.filter(|(_, a)| a.len() > 4 * order && is_rank_one(a)).map(outer).collect();
         let entries = || light(block, &outers).flat_map(|(_, a)| a);
-        let limit =
-            ((tune!("SPD", 0.25) * (order * order) as f64) as usize).checked_sub(2 * order * outers.len())?;
+        let limit = (order * order / 4).checked_sub(2 * order * outers.len())?;
         let matrix = pattern(order, entries(), limit)?;
         let slot = |i: u32, j: u32| {
             (matrix.starts()[i as usize] + matrix.row_slices(i as usize).0.partition_point(|&k| k < j)) as u32

@@ -17,7 +17,7 @@ use crate::certify::Referee;
 use crate::linalg::Breakdown;
 use crate::linalg::memory::ensure_fits;
 use crate::run::{Outcome, Point, Problem, Run, Status};
-use crate::{Error, Result, tune};
+use crate::{Error, Result};
 use block::Block;
 use blocks::Blocks;
 use progress::Progress;
@@ -25,6 +25,9 @@ use start::Start;
 use system::System;
 
 type Iterate<'a, 'b> = path::Iterate<'a, Blocks<'b>>;
+
+/// Within this multiple of the tolerance, a second run is not worth its time.
+const NEAR_ENOUGH: f64 = 4.0;
 
 const STILL: Steps = Steps { primal: 0.0, dual: 0.0 };
 
@@ -58,7 +61,7 @@ pub fn solve(
         });
         let error = rules.progress.finish(referee);
         if status != Status::Stalled
-            || matches!(start, Start::Cold if error <= tune!("RETRY", 4.0) * run.options.tolerance)
+            || matches!(start, Start::Cold if error <= NEAR_ENOUGH * run.options.tolerance)
         {
             break;
         }
@@ -87,11 +90,7 @@ impl<'a, 'b> Rules<'a, 'b> {
             run: run.branch(run.options, run.threads),
             system,
             progress: Progress::new(problem, run),
-            fractions: if matches!(start, Start::Far) {
-                (tune!("CG0", 0.6), tune!("CG1", 0.9))
-            } else {
-                (tune!("G0", 0.7), tune!("G1", 0.98))
-            },
+            fractions: if matches!(start, Start::Far) { (0.6, 0.9) } else { (0.7, 0.98) },
             stuck: false,
             interrupt: None,
             seconds: (0.0, 0.0),
@@ -141,7 +140,7 @@ impl<'a> Policy for Rules<'a, '_> {
     fn centring(&mut self, iterate: &Iterate<'_, 'a>, limits: Steps) -> Target {
         let (steps, mu) = (admissible(iterate.problem, limits.damped(1.0)), iterate.measures.mu);
         let power = (3.0 * steps.shorter().powi(2)).max(1.0);
-        let least = if self.system.is_strained() { tune!("HSMIN", 0.2) } else { 1e-4 };
+        let least = if self.system.is_strained() { 0.2 } else { 1e-4 };
         Target::Corrected {
             mu: (iterate.mu_after(steps) / mu).powf(power).clamp(least, 1.0) * mu,
             weight: 1.0,

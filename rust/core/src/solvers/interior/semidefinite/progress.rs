@@ -4,7 +4,6 @@ use super::Iterate;
 use crate::certify::Referee;
 use crate::linalg::vector::{dot, max_norm, norm};
 use crate::run::{Duals, Point, Problem, Run, Status};
-use crate::tune;
 
 /// From this error on, an iterate may turn out to be the best there will be.
 const WORTH_KEEPING: f64 = 1e-3;
@@ -56,7 +55,7 @@ impl Progress {
     /// Whether this residual of the linear equations is harmless, both itself and through the gap.
     pub fn is_negligible(&self, x: &[f64], residual: &[f64]) -> bool {
         let in_gap = dot(x, &residual[..x.len()]).abs() / self.objective_size;
-        let allowed = (0.1 * self.tolerance).max(tune!("RE", 1e-3) * self.error.min(1.0));
+        let allowed = (0.1 * self.tolerance).max(1e-4 * self.error.min(1.0));
         in_gap.max(norm(residual) / (self.objective_unit + self.costs)) <= allowed
     }
 
@@ -95,7 +94,7 @@ impl Progress {
         let measures = iterate.measures;
         measures.violation > self.tolerance
             && measures.dual_objective > measures.objective
-            && max_norm(&iterate.force) * self.constants < tune!("SUS", 1.0) * measures.support
+            && max_norm(&iterate.force) * self.constants < measures.support
     }
 
     /// Where there is no solution, the multipliers or the variables grow along the proof of it.
@@ -126,6 +125,6 @@ impl Progress {
             }
         }
         self.idle = if gained { 0 } else { self.idle + 1 };
-        self.idle >= if late { tune!("IDLE", 5.0) as usize } else { 15 }
+        self.idle >= if late { 5 } else { 15 }
     }
 }

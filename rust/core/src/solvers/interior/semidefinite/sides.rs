@@ -12,7 +12,6 @@ use crate::linalg::strips::{Row, WIDTH, fill_columns};
 use crate::linalg::symmetric::{self, add_lower, view_mut};
 use crate::linalg::vector::axpy;
 use crate::model::MatrixInequality;
-use crate::tune;
 
 /// Up to this order, a Cholesky factorisation shows more cheaply than Lanczos that a step is no limit.
 const TRIED_FIRST: usize = 31;
@@ -54,6 +53,12 @@ enum Factor {
     Sparse(Box<Chordal>),
 }
 
+/// A Cholesky factor `F`, as the search for a step length sees it.
+enum Root<'a> {
+    Dense(&'a [f64]),
+    Sparse(&'a Chordal),
+}
+
 /// Finds `max { α ≤ limit : X + α·dX ⪰ 0 }` from the smallest eigenvalue of `F⁻¹·dX·F⁻ᵀ`, where `X = F·Fᵀ`.
 struct Search {
     lanczos: Lanczos,
@@ -65,23 +70,17 @@ impl Search {
         Self { lanczos: Lanczos::new(order), vectors: [vec![0.0; order], vec![0.0; order]] }
     }
 
-    fn limit(
-        &mut self,
-        limit: f64,
-        accuracy: f64,
-        factor: &Factor,
-        change: impl Fn(&[f64], &mut [f64]),
-    ) -> f64 {
+    fn limit(&mut self, limit: f64, accuracy: f64, factor: Root, change: impl Fn(&[f64], &mut [f64])) -> f64 {
         let [first, second] = &mut self.vectors;
         let smallest = self.lanczos.smallest(accuracy, limit.recip(), |v, out| {
             first.copy_from_slice(v);
             match factor {
-                Factor::Dense(factor) => {
+                Root::Dense(factor) => {
                     symmetric::solve_lower_transposed(factor, first);
                     change(first, out);
                     symmetric::solve_lower(factor, out);
                 }
-                Factor::Sparse(factor) => {
+                Root::Sparse(factor) => {
                     factor.solve_lower_transposed(first, second);
                     change(second, first);
                     factor.solve_lower(first, out);
@@ -127,8 +126,8 @@ impl<'a> Slack<'a> {
     pub fn new(data: &'a MatrixInequality) -> Self {
         let (order, square) = (data.order, data.order * data.order);
         let change = SparseChange::new(data);
-        // A solve with the factor runs at about half the rate of a dense product.
-        let limit = (tune!("SPL", 0.15) * square as f64) as usize;
+        // Up to here, two sweeps over the factor beat an inverse and a dense product.
+        let limit = square / 5;
         let entries = data.linear.entries().iter().chain(&data.constant);
         let sparse = change.as_ref().and_then(|_| Chordal::new(&pattern(order, entries, 2 * limit)?, limit));
         Self {
@@ -212,7 +211,11 @@ impl<'a> Slack<'a> {
         {
             return limit;
         }
-        self.search.limit(limit, accuracy, &self.factor, |v, out| self.change.multiply(v, out))
+        let root = match &self.factor {
+            Factor::Dense(factor) => Root::Dense(factor),
+            Factor::Sparse(factor) => Root::Sparse(factor),
+        };
+        self.search.limit(limit, accuracy, root, |v, out| self.change.multiply(v, out))
     }
 }
 
@@ -220,7 +223,7 @@ pub(super) struct Multiplier {
     order: usize,
     pub u: Vec<f64>,
     pub du: Vec<f64>,
-    factor: Factor,
+    factor: Vec<f64>,
     /// Room for a trial factor, for small orders only.
     spare: Vec<f64>,
     search: Search,
@@ -230,12 +233,11 @@ impl Multiplier {
     pub fn new(order: usize) -> Self {
         let [u, du, factor] = [(); 3].map(|()| vec![0.0; order * order]);
         let spare = vec![0.0; if order <= TRIED_FIRST { order * order } else { 0 }];
-        Self { order, u, du, factor: Factor::Dense(factor), spare, search: Search::new(order) }
+        Self { order, u, du, factor, spare, search: Search::new(order) }
     }
 
     pub fn factor_after(&mut self, step: f64, threads: Threads) -> bool {
-        let Factor::Dense(factor) = &mut self.factor else { return false };
-        factor_moved(factor, [&self.u, &self.du], step, self.order, threads)
+        factor_moved(&mut self.factor, [&self.u, &self.du], step, self.order, threads)
     }
 
     pub fn limit(&mut self, limit: f64, accuracy: f64) -> f64 {
@@ -244,6 +246,7 @@ impl Multiplier {
         {
             return limit;
         }
-        self.search.limit(limit, accuracy, &self.factor, |v, out| symmetric::multiply(&self.du, v, out))
+        self.search
+            .limit(limit, accuracy, Root::Dense(&self.factor), |v, out| symmetric::multiply(&self.du, v, out))
     }
 }

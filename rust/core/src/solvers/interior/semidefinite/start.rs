@@ -6,10 +6,10 @@ use super::super::scalar::Scalars;
 use super::block::{Block, gather};
 use super::blocks::Blocks;
 use super::{Iterate, STILL};
+use crate::Threads;
 use crate::linalg::symmetric::{shift_diagonal, symmetrise};
 use crate::linalg::vector::{dot, max_norm};
 use crate::run::{Point, Problem};
-use crate::{Threads, tune};
 
 #[derive(Clone, Copy)]
 pub(super) enum Start<'a> {
@@ -69,10 +69,10 @@ impl Start<'_> {
     fn margins(self, problem: &Problem) -> [f64; 2] {
         let Sizes { slack, multiplier, order, stationary } = Sizes::new(problem);
         match self {
-            Self::Warm(_) => [tune!("WS", 1e-3) * slack, tune!("WS", 1e-3) * multiplier],
-            Self::Cold if stationary => [tune!("FS", 2.0) * slack, multiplier],
-            Self::Cold => [tune!("SS", 300.0) * slack, tune!("SU", 3.0) * order.sqrt() * multiplier],
-            Self::Far => [tune!("CS", 3e3) * slack, tune!("CU", 3.0) * order.sqrt() * multiplier],
+            Self::Warm(_) => [1e-3 * slack, 1e-3 * multiplier],
+            Self::Cold if stationary => [2.0 * slack, multiplier],
+            Self::Cold => [1e3 * slack, 3.0 * order.sqrt() * multiplier],
+            Self::Far => [1e4 * slack, 3.0 * order.sqrt() * multiplier],
         }
     }
 

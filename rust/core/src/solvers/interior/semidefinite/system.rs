@@ -3,12 +3,12 @@
 use std::iter::zip;
 
 use super::Iterate;
+use crate::Result;
 use crate::linalg::Breakdown;
 use crate::linalg::kkt::{Refinement, Regularisation, Signs};
 use crate::linalg::schur::{Newton, Pattern};
 use crate::linalg::vector::{axpy, dot, max_norm, norm};
 use crate::run::{Duals, Problem, Run};
-use crate::{Result, tune};
 
 /// The multiples of its own diagonal that are added to the Schur complement, in turn, when it is not definite.
 const SHIFTS: [f64; 9] = [0.0, 1e-15, 8e-15, 6e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-3];
@@ -64,7 +64,7 @@ impl System {
 
     /// Whether rounding has begun to show.
     pub fn is_strained(&self) -> bool {
-        self.refined || (self.level > 0 && tune!("LS", 1.0) > 0.0)
+        self.refined || self.level > 0
     }
 
     /// Moves on to the next shift, if there is one.
@@ -124,7 +124,7 @@ impl System {
             self.newton.substitute(&problem.b, rhs, direction);
             0.0
         };
-        if !(max_norm(direction).is_finite() && error < tune!("BAD", 2.0)) {
+        if !(max_norm(direction).is_finite() && error < 2.0) {
             return Err(Breakdown);
         }
         iterate.matrices.for_each(|block| block.set_direction(&iterate.direction));
@@ -157,7 +157,7 @@ impl System {
     fn correct(&mut self, iterate: &mut Iterate) -> bool {
         self.newton.substitute(&iterate.problem.b, &self.residual, &mut self.correction);
         // Beyond this length in the barrier's metric, a correction would block the step for the sake of noise.
-        if dot(&self.residual, &self.correction) > tune!("ECAP", 1.0) * iterate.measures.mu {
+        if dot(&self.residual, &self.correction) > 100.0 * iterate.measures.mu {
             return false;
         }
         self.refined = true;
@@ -172,7 +172,7 @@ impl System {
         axpy(length, &self.correction, &mut iterate.direction);
         axpy(-length, &self.image, &mut self.residual);
         iterate.matrices.for_each(|block| block.take_correction(length));
-        norm(&self.residual) <= tune!("REFSTOP", 0.7) * before
+        norm(&self.residual) <= 0.7 * before
     }
 
     /// The multipliers projected, in the barrier's metric, onto those whose force is zero, if they stay
