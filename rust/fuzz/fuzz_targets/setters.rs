@@ -62,6 +62,8 @@ fn call(model: &mut Model, source: &mut Source) -> Result<optihandle_core::Resul
     })
 }
 
+type Pair = (i64, i64);
+
 struct OwnedMatrix {
     shape: (usize, usize),
     form: u8,
@@ -121,7 +123,7 @@ impl Source<'_> {
         Ok(OwnedMatrix { shape, form, wide, narrow, values: self.vector(len)? })
     }
 
-    fn terms(&mut self, order: usize) -> Result<Vec<((i64, i64), OwnedMatrix)>> {
+    fn terms(&mut self, order: usize) -> Result<Vec<(Pair, OwnedMatrix)>> {
         let count = self.0.int_in_range(0..=3)?;
         (0..count).map(|_| Ok(((self.index()?, self.index()?), self.matrix((order, order))?))).collect()
     }
