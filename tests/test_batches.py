@@ -1,6 +1,7 @@
 """``solve_batch``, executors, a Dask cluster that loses a worker, and Ctrl-C."""
 
 import _thread
+import gc
 import multiprocessing
 import os
 import threading
@@ -175,8 +176,9 @@ def slow_handle(n=300):
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("call", ["lanes", "ordinary", "executor", "batch"])
 def test_ctrl_c_ends_the_work_and_leaves_the_handle_usable(call, threads):
-    """Each of these would run for minutes."""
     handle, c = slow_handle(100), np.random.default_rng(1).normal(size=(30_000, 100))
+    # Python drops an interrupt that lands in a finaliser, such as that of an earlier test's pool.
+    gc.collect()
     timer = threading.Timer(0.2, _thread.interrupt_main)
     with ThreadPoolExecutor(threads) as executor, pytest.raises(KeyboardInterrupt):
         timer.start()

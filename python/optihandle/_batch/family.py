@@ -190,8 +190,8 @@ def _spread(
     with contextlib.closing(workers.run(job, chunks)) as finished:
         for number, (part, failures) in finished:
             first = number * size
-            for whole, rows in zip(answers, part, strict=True):
-                whole[first : first + size] = rows
+            for name in _Answers._fields:
+                getattr(answers, name)[first : first + size] = getattr(part, name)
             errors.update({first + position: error for position, error in failures.items()})
             done += len(part.x)
             if report is not None:

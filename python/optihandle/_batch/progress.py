@@ -17,7 +17,7 @@ def progress_bar(total: int, wanted: bool | None) -> Iterator[Callable[[int], ob
     if not (on_terminal if wanted is None else wanted):
         yield None
         return
-    from tqdm import tqdm  # type: ignore[import-untyped]
+    from tqdm import tqdm
 
     with tqdm(total=total, unit=" problems", delay=0 if wanted else _DELAY_SECONDS) as bar:
         yield lambda done: bar.update(done - bar.n)
