@@ -10,6 +10,7 @@ import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
@@ -129,25 +130,46 @@ class _Threads(Workers):
         self._cancellation.cancel()
 
 
+@dataclass
+class _Copy:
+    """The future of a job on one Dask worker, and the futures of the chunks that use it."""
+
+    job: Any
+    threads: int
+    chunks: list[Any] = field(default_factory=list)
+
+
 class _Dask(Workers):
     def _count(self) -> int:
         if self._executor.asynchronous:
             raise ArgumentTypeError(
                 "executor is an asynchronous Dask client, but batches need a blocking one"
             )
+        self._threads: dict[str, int] = self._executor.nthreads()
         # An adaptive cluster may have no workers yet, and grows only if tasks are waiting.
-        return max(4, sum(self._executor.nthreads().values()))
+        return max(4, sum(self._threads.values()))
 
     def _open(self, job: Callable[[Any], Any]) -> None:
         # Dask can compute the result of a task again when its worker dies, but not what was scattered.
-        self._job = self._executor.submit(_keep_job, job, pure=False)
+        keep = partial(self._executor.submit, _keep_job, pure=False)
+        original = keep(job)
+        # It runs a task where its input lies, so a single copy would draw every chunk to one worker.
+        self._copies = [
+            _Copy(keep(original, workers=[address], allow_other_workers=True), threads)
+            for address, threads in self._threads.items()
+        ] or [_Copy(original, 1)]
 
     def _submit(self, chunk: object, with_job: bool) -> Any:
-        return self._executor.submit(_run_job, self._job, chunk, pure=False)
+        for copy in self._copies:
+            copy.chunks = [future for future in copy.chunks if not future.done()]
+        idlest = min(self._copies, key=lambda copy: len(copy.chunks) / copy.threads)
+        idlest.chunks.append(self._executor.submit(_run_job, idlest.job, chunk, pure=False))
+        return idlest.chunks[-1]
 
     def _close(self, pending: list[Any]) -> None:
+        copies, self._copies = self._copies, []
         if self._executor.status == "running":
-            self._executor.cancel([*pending, self._job])
+            self._executor.cancel([*pending, *(copy.job for copy in copies)])
 
 
 @contextmanager
