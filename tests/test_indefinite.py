@@ -94,6 +94,14 @@ def test_random_polytope(seed):
     assert_local_minimum(problem, solve(problem))
 
 
+@pytest.mark.parametrize("width", [1e-4, 1, 1e6])
+@pytest.mark.parametrize("curvature", [1e-6, 1, 1e9])
+def test_corner_is_left_at_any_scale(curvature, width):
+    result = solve(qp(curvature * np.array([[1, -3], [-3, 1]]), 0, 0, width))
+    assert result.status == "optimal"
+    assert result.x == pytest.approx([width, width], rel=1e-2)
+
+
 def test_large_sparse_box():
     n = 400
     problem = qp(np.eye(n, k=1) + np.eye(n, k=-1) + 0.7 * np.eye(n), 0, -1, 1)

@@ -69,16 +69,21 @@ pub fn escape(
     for side in &lagrangian.scalars.sides {
         let (k, slack) = (side.index, (side.sign * (values[side.index] - side.bound)).max(0.0));
         let multiplier = side.sign * if k < n { point.duals.bounds[k] } else { point.duals.linear[k - n] };
-        // Where a slack and its multiplier both vanish, each is about the root of the tolerance.
-        if multiplier > size * (1e3 * slack).max(1e-4) {
+        // Where a slack and its multiplier both vanish, each is about the root of the tolerance. A narrow
+        // interval sets its own scale, or both its sides would count as active.
+        let (lower, upper) = limits(problem, k);
+        let small = (0.01 * (upper - lower)).min(1e-3);
+        if multiplier > size * (1e3 * slack).max(0.1 * small) {
             cone.held[k] = true;
-        } else if slack < 1e-3 {
+        } else if slack < small {
             cone.sides.push((k, side.sign));
         }
         blocking.push((k, side.sign, slack));
     }
     let (gradient, objective) = (lagrangian.objective_gradient(&point.x), problem.objective(&point.x));
-    let least_gain = run.options.tolerance * (1.0 + (objective - problem.constant).abs());
+    let widest = (0..n).map(|j| problem.bounds.upper[j] - problem.bounds.lower[j]).fold(0.0, f64::max);
+    let least_gain =
+        run.options.tolerance * ((size * widest * widest).min(1.0) + (objective - problem.constant).abs());
     search(lagrangian, &cone, run, |changes| {
         let blocked = blocking.iter().filter(|&&(k, sign, _)| sign * changes[k] < -KEPT);
         let mut step = blocked.map(|&(k, _, slack)| slack / changes[k].abs()).fold(f64::INFINITY, f64::min);
