@@ -17,9 +17,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-
 import optihandle
+from numpy.typing import NDArray
 
 Matrix = NDArray[np.float64]
 SMALL = 12
@@ -149,9 +148,7 @@ def main() -> None:
         print(f"{path.stem:10} {figures} {word:8} {result.status!s:18} {result.seconds:7.2f}", flush=True)
     valid, peak = verdicts["solved"] + verdicts["local"], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(f"{len(seconds)} plants: {valid} valid, {verdicts['solved']} solved, {verdicts['wrong']} wrong")
-    print(
-        f"median {statistics.median(seconds):.2f} s, longest {max(seconds):.1f} s, peak memory {peak >> 10} MB"
-    )
+    print(f"median {statistics.median(seconds):.2f} s, longest {max(seconds):.1f} s, peak {peak >> 10} MB")
 
 
 if __name__ == "__main__":

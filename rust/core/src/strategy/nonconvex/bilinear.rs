@@ -83,7 +83,7 @@ impl Search<'_, '_, '_> {
         self.run.report(record, ITERATION_LIMIT, || self.referee.restore(&point))
     }
 
-    /// Takes the best descent through one stage. `None` inside if a limit does not end the solve there.
+    /// Takes the best descent through one stage, and says which limit, if any, ends the solve there.
     fn stage(&mut self) -> Result<Option<Status>> {
         loop {
             let before = self.best.newton_steps();

@@ -15,11 +15,11 @@ const EXPLORED: f64 = 1e-3;
 /// A descent is dropped once it lies this many gaps above the best.
 const HOPELESS: f64 = 2.0;
 /// The default number of starts, where the budget allows them.
-const STARTS: f64 = 32.0;
+const STARTS: f64 = 24.0;
 /// This share of the starts lies near the best point so far.
 const NEAR_SHARE: f64 = 0.3;
 /// The floating-point operations after which no default start begins.
-const BUDGET: f64 = 3e10;
+const BUDGET: f64 = 4e10;
 /// Starts and budget grow by this factor while no feasible point is known.
 const PERSISTENCE: f64 = 4.0;
 /// The operations of one descent in one round.
@@ -84,7 +84,7 @@ pub(super) fn improve<'a>(
         };
         while lanes.len() < width && is_wanted(begun) {
             begun += 1;
-            let is_near = feasible && rng.f64() < NEAR_SHARE;
+            let is_near = rng.f64() < NEAR_SHARE;
             let start =
                 if is_near { search.best.neighbour(&mut rng) } else { landscape.random_start(&mut rng) };
             let descent = Descent::new(landscape, start, own_threads);

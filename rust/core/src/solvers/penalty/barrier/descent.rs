@@ -2,8 +2,9 @@
 
 use std::iter::zip;
 
-use super::landscape::{Form, Landscape, SHIFT, Start};
+use super::landscape::{Form, Landscape, SHIFT};
 use super::path::{Path, Progress};
+use super::start::Start;
 use crate::Threads;
 use crate::linalg::vector::max_norm;
 use crate::linalg::{Breakdown, dense, symmetric};
@@ -13,24 +14,24 @@ use crate::run::{Iteration, Point};
 const MU_FACTOR: f64 = 0.2;
 /// It falls by this one while the cover is held and the gap exceeds the objective.
 const FALL_FACTOR: f64 = 0.1;
+/// While the cover is held, `μ` waits for a pull that is strained beyond this to give way.
+const HELD_STRAIN: f64 = 1.5;
 /// After this many Newton steps `μ` falls although no centre was reached.
-const STAGE_STEPS: f64 = 300.0;
+const STAGE_STEPS: usize = 300;
 /// The first `μ` of a given start is this share of the usual one, so that the barrier leaves it in its basin.
 const WARM_SHARE: f64 = 0.05;
 /// A phase ends after this many such stages in a row.
-const MISSED_CENTRES: f64 = 3.0;
-/// The margin is taken after this stage.
-const MARGIN_STAGE: f64 = 1.0;
+const MISSED_CENTRES: usize = 3;
 /// The most stages for which the cover is held.
-const FROZEN_STAGES: usize = 24;
+const FROZEN_STAGES: usize = 32;
 /// The most stages of a feasibility phase. A shift that only tends to zero never shows a gap to stop at.
-const FEASIBILITY_STAGES: f64 = 20.0;
+const FEASIBILITY_STAGES: usize = 20;
 /// A feasibility phase has failed once its gap is this share of the shift.
 const FEASIBILITY_GAP: f64 = 1e-3;
 /// It goes on all the same while the point grows by this factor in a stage, since then the pull holds it back.
 const GROWTH: f64 = 1.5;
 /// The most stages of the last phase: enough to cross the range of numbers that a model can mean.
-const STAGES: usize = 60;
+const STAGES: usize = 70;
 
 /// What a call of [`Descent::step`] led to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -192,7 +193,7 @@ impl<'a> Descent<'a> {
     fn follow_path(&mut self) -> Result<Event, Breakdown> {
         let path = self.path.as_mut().ok_or(Breakdown)?;
         let progress = path.step();
-        let overdue = (path.newton_steps - self.stage_began) as f64 > STAGE_STEPS;
+        let overdue = path.newton_steps - self.stage_began > STAGE_STEPS;
         if self.phase < 2 && path.current.at.x[SHIFT] < 0.0 {
             self.x.copy_from_slice(&path.current.at.x);
             self.earlier_steps += path.newton_steps;
@@ -254,11 +255,10 @@ impl<'a> Descent<'a> {
         let exhausted = match self.phase {
             0 => self.stages >= STAGES / 2,
             1 if gap < FEASIBILITY_GAP * value => self.stages >= STAGES / 2 || !is_growing,
-            1 => self.stages as f64 >= FEASIBILITY_STAGES,
+            1 => self.stages >= FEASIBILITY_STAGES,
             _ => self.stages >= STAGES || reach > 1e30,
         };
-        let Some(path) = self.path.as_mut().filter(|_| !exhausted && (self.missed as f64) < MISSED_CENTRES)
-        else {
+        let Some(path) = self.path.as_mut().filter(|_| !exhausted && self.missed < MISSED_CENTRES) else {
             return Event::Ended;
         };
         let mut gradient = vec![0.0; form.nvar()];
@@ -266,19 +266,21 @@ impl<'a> Descent<'a> {
         let sway: f64 =
             zip(&gradient[form.first_cover..], &form.cover_units).map(|(g, unit)| g.abs() * unit).sum();
         let size = value.abs() + sway;
+        let is_strained = path.frozen && path.strain() > HELD_STRAIN;
         let first_share = if self.start.is_warm { WARM_SHARE } else { 1.0 };
         let mu = match path.weights.mu {
             f64::INFINITY => {
                 Some((path.current.reach() + sway) * first_share).filter(|mu| mu.is_normal()).unwrap_or(1.0)
             }
+            mu if is_strained => mu,
             mu if path.frozen && mu * form.degree() > size => FALL_FACTOR * mu,
             mu => MU_FACTOR * mu,
         };
-        let settled = path.gap() <= self.start.release * size || size == 0.0;
+        let settled = (!is_strained && path.gap() <= self.start.release * size) || size == 0.0;
         let is_early = self.phase < 2 || (self.start.is_warm && sway > 0.0);
         let released = is_early || settled || self.stages >= FROZEN_STAGES;
-        if self.phase == 1 && self.stages as f64 == MARGIN_STAGE && self.start.keeps_margin {
-            path.keep_margin();
+        if self.phase == 1 && self.stages == 1 {
+            path.keep_margin(self.start.margin);
         }
         path.set_mu(mu);
         path.frozen &= !released;

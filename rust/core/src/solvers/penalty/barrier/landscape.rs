@@ -3,48 +3,17 @@
 use std::iter::zip;
 use std::ops::Range;
 
-use fastrand::Rng;
-
 use super::block::Block;
 use super::cover::cover;
 use super::equalities::{Affine, Echelon};
 use crate::Result;
 use crate::linalg::memory::ensure_fits;
 use crate::linalg::vector::axpy;
-use crate::model::{Bounds, Entry, MatrixInequality};
+use crate::model::{Entry, MatrixInequality};
 use crate::run::{Duals, Point, Problem};
 
 /// Variable 0 is the shift `t` by which a feasibility phase relaxes its blocks to `A(x) + tI ⪰ 0`.
 pub const SHIFT: usize = 0;
-
-/// A random cover is between this power of ten times its unit ...
-const SMALLEST_DRAW: f64 = -3.0;
-/// ... and this one.
-const LARGEST_DRAW: f64 = 1.5;
-/// The range of the first start.
-const FIRST_RANGE: f64 = 1.0;
-/// That of a random start is between this power of ten times its size ...
-const NARROWEST_RANGE: f64 = -0.5;
-/// ... and this one.
-const WIDEST_RANGE: f64 = 1.0;
-/// A start near a point scales its cover down by up to this many powers of ten, ...
-const NEAR_SHRINK: f64 = 1.0;
-/// ... changes it by a share between 1 and this many powers of ten less, ...
-const NEAR_SPREAD: f64 = 1.0;
-/// ... and has this multiple of its size as its range.
-const NEAR_RANGE: f64 = 1.0;
-/// The pull of a random start is up to this power of ten weaker or stronger.
-const PULL_SPREAD: f64 = 0.5;
-/// The range of its convex variables is up to this power of ten narrower or wider.
-const SCALE_SPREAD: f64 = 2.0;
-/// This share of the random starts keeps a margin.
-const MARGIN_SHARE: f64 = 0.7;
-/// The relative gap at which the first start lets its cover move.
-const FIRST_RELEASE: f64 = 1.0;
-/// The least and ...
-const LATEST_RELEASE: f64 = -1.5;
-/// ... the greatest power of ten at which a random start does.
-const EARLIEST_RELEASE: f64 = 1.0;
 
 /// The problem of one phase.
 pub struct Form {
@@ -107,29 +76,9 @@ enum Origin {
     Scalar(usize, f64),
 }
 
-/// Where a descent begins.
-#[derive(Clone)]
-pub struct Start {
-    pub(super) x: Vec<f64>,
-    /// The cover is held until the convex problem is solved to this relative gap. A small one keeps the
-    /// descent in the basin of its start; at a large one the barrier smooths shallow minima away.
-    pub(super) release: f64,
-    /// The pull on the cover weakens once it is this many of its units from the start.
-    pub(super) range: f64,
-    /// A factor on the range of the convex variables.
-    pub(super) scale: f64,
-    /// A factor on the pull on the cover.
-    pub(super) strength: f64,
-    /// Whether the linear blocks keep a margin while a feasible point is sought. Either way fails on some problems.
-    pub(super) keeps_margin: bool,
-    pub(super) is_given: bool,
-    /// Whether the convex variables are worth keeping if they are feasible.
-    pub(super) is_warm: bool,
-}
-
 /// What all descents on one problem share.
 pub struct Landscape<'a> {
-    problem: &'a Problem,
+    pub(super) problem: &'a Problem,
     /// To satisfy the linear blocks, to satisfy the bilinear ones too, and to minimise.
     pub(super) phases: [Form; 3],
     /// Of the blocks of the last phase, of which every phase has the first few.
@@ -137,7 +86,7 @@ pub struct Landscape<'a> {
     equalities: Vec<usize>,
     echelon: Echelon,
     /// The problem's variable that each one here stands for, but for the shift.
-    variables: Vec<usize>,
+    pub(super) variables: Vec<usize>,
     renumbering: Affine,
 }
 
@@ -242,53 +191,6 @@ impl<'a> Landscape<'a> {
         8.0 * (3.0 * n * n + echelon + problem.blocks.iter().map(|b| block(b)).sum::<f64>())
     }
 
-    /// The start at the user's point, or else at the point of the bounds nearest to the origin.
-    pub fn first_start(&self, given: Option<&Point>) -> Start {
-        let bounds = &self.problem.bounds;
-        let value = |&j: &usize| bounds.project(j, given.map_or(0.0, |point| point.x[j]));
-        let x = [0.0].into_iter().chain(self.variables.iter().map(value)).collect();
-        Start {
-            x,
-            release: if given.is_some() { 0.1 } else { FIRST_RELEASE },
-            range: FIRST_RANGE,
-            strength: 1.0,
-            scale: 1.0,
-            keeps_margin: MARGIN_SHARE > 0.0,
-            is_given: given.is_some(),
-            is_warm: given.is_some(),
-        }
-    }
-
-    /// A start with a random cover, whose size is itself drawn over several powers of ten.
-    pub fn random_start(&self, rng: &mut Rng) -> Start {
-        let (form, mut start) = (&self.phases[2], self.first_start(None));
-        let mut power = |low: f64, high: f64| 10f64.powf(low + (high - low) * rng.f64());
-        start.release = power(LATEST_RELEASE, EARLIEST_RELEASE);
-        let size = power(SMALLEST_DRAW, LARGEST_DRAW);
-        start.range = size * power(NARROWEST_RANGE, WIDEST_RANGE);
-        start.strength = power(-PULL_SPREAD, PULL_SPREAD);
-        start.scale = 10f64.powf(SCALE_SPREAD * (2.0 * rng.f64() - 1.0));
-        start.keeps_margin = rng.f64() < MARGIN_SHARE;
-        for (i, unit) in (form.first_cover..).zip(&form.cover_units) {
-            start.x[i] = draw(&self.problem.bounds, self.variables[i - 1], size * unit, rng);
-        }
-        start
-    }
-
-    /// A start whose cover is a random change of that in `x`, by a share of its size.
-    pub(super) fn start_near(&self, x: &[f64], rng: &mut Rng) -> Start {
-        let (form, mut start) = (&self.phases[2], self.random_start(rng));
-        let cover = || (form.first_cover..).zip(&form.cover_units);
-        let size = cover().map(|(i, unit)| x[i].abs() / unit).fold(f64::MIN_POSITIVE.sqrt(), f64::max);
-        let (shrink, share) = (10f64.powf(-NEAR_SHRINK * rng.f64()), 10f64.powf(-NEAR_SPREAD * rng.f64()));
-        for (i, unit) in cover() {
-            let change = share * (x[i].abs() + 0.3 * size * unit) * (2.0 * rng.f64() - 1.0);
-            start.x[i] = self.problem.bounds.project(self.variables[i - 1], shrink * (x[i] + change));
-        }
-        start.range = NEAR_RANGE * shrink * size;
-        start
-    }
-
     /// The problem's variables at `x`, with the multipliers `mu·z` of the blocks, and those of the equalities
     /// that balance them.
     pub(super) fn restore(&self, x: &[f64], mu: f64, z: &[f64]) -> Point {
@@ -316,14 +218,6 @@ impl<'a> Landscape<'a> {
         point.duals.bounds = scalars;
         point
     }
-}
-
-/// A random value of variable `j`: uniform between two bounds, and else about `size` from zero or its one bound.
-pub fn draw(bounds: &Bounds, j: usize, size: f64, rng: &mut Rng) -> f64 {
-    let ((lower, upper), nearest) = (bounds.get(j), bounds.project(j, 0.0));
-    let reach = if upper - lower <= 1e3 * size { upper - lower } else { 2.0 * size };
-    let (lower, upper) = (lower.max(nearest - reach), upper.min(nearest + reach));
-    lower + (upper - lower) * rng.f64()
 }
 
 fn scalar(value: f64) -> Option<Entry> {

@@ -17,6 +17,8 @@ mod newton;
 mod orthogonal;
 mod path;
 mod region;
+mod start;
 
 pub use descent::{Descent, Event};
-pub use landscape::{Landscape, Start, draw};
+pub use landscape::Landscape;
+pub use start::{Start, draw};

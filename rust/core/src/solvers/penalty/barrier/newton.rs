@@ -19,8 +19,6 @@ use crate::linalg::{Breakdown, Mat, MatMut, MatRef, dense, symmetric};
 const TO_BOUNDARY: f64 = 0.9;
 /// A step that is too long shrinks by this factor.
 const BACKTRACK: f64 = 0.7;
-/// The weight in the trust region's metric of the change that a step makes to the convex derivatives.
-const TWIST: f64 = 1.0;
 
 /// A Cholesky pivot that is a smaller share of its diagonal entry has too few digits left.
 const LEAST_PIVOT: f64 = 1e-11;
@@ -282,7 +280,7 @@ impl<'a> Newton<'a> {
             dense::product(out.as_mut(), true, weight, a.transpose(), b.as_ref(), threads);
         };
         (0..size).for_each(|j| axpy(1.0, metric.col_as_slice(j), hessian.col_as_slice_mut(j)));
-        add_product(&mut metric, TWIST, &twist, &twist);
+        add_product(&mut metric, 1.0, &twist, &twist);
         add_product(&mut hessian, -1.0, &self.coupling, &twist);
         (0..size).for_each(|j| axpy(1.0, twist.col_as_slice(j), self.coupling.col_as_slice_mut(j)));
         add_product(&mut hessian, -1.0, &twist, &self.coupling);

@@ -1,9 +1,10 @@
 //! Minimising the barrier function for one `μ`, a Newton step at a time.
 
 use super::block::Part;
-use super::landscape::{Form, Start};
+use super::landscape::Form;
 use super::newton::{Newton, Weights};
 use super::region::{Move, Region};
+use super::start::Start;
 use crate::Threads;
 use crate::linalg::Breakdown;
 use crate::linalg::vector::axpy;
@@ -15,36 +16,25 @@ const CENTRED_IMBALANCE: f64 = 1.0;
 /// The cover counts as centred where its model promises less than this.
 const CENTRED_GAIN: f64 = 0.1;
 /// Newton steps that may be spent on centring the convex variables at a trial point.
-const CORRECTORS: f64 = 6.0;
+const CORRECTORS: usize = 6;
 /// The trust region grows only after a trial that took at most this many.
-const EASY_CORRECTORS: f64 = 4.0;
+const EASY_CORRECTORS: usize = 4;
 /// A corrector shorter than this will not reach a feasible point soon.
 const SHORTEST_CORRECTOR: f64 = 0.1;
 /// Changes of the barrier function below this may be rounding error.
 const NOISE: f64 = 0.01;
-/// Anchor.
-const ANCHOR_SHARE: f64 = 1.0;
 /// The first radius, and the least one after `μ` has fallen.
 const RADIUS: f64 = 2.0;
-/// The pull towards the anchor weakens once the convex variables are this far from it.
-const CONVEX_RANGE: f64 = 1e-5;
-/// The same until a feasible point is found.
-const FEASIBILITY_RANGE: f64 = 1.0;
-/// The same for each of them that enters only diagonals, such as a bound that is to be minimised.
+/// The range of the pull on the convex variables while a feasible point is sought.
+const FEASIBILITY_RANGE: f64 = 10.0;
+/// The range for each of them that enters only diagonals, such as a bound that is to be minimised.
 const DIAGONAL_RANGE: f64 = 1e8;
-/// The pull on the convex variables as a multiple of the barrier's degree, which bounds the cones' push.
-const CONVEX_PULL: f64 = 1.0;
 /// The pull gives way faster above this multiple of the stretch that the cones can cause.
 const SLACK_STRAIN: f64 = 2.0;
-/// The pull on each variable of the cover.
+/// The pull on each variable of the cover. The barrier rewards large values, which cost accuracy.
 const COVER_PULL: f64 = 6.0;
-/// The same until a feasible point is found.
+/// The same while a feasible point is sought.
 const FEASIBILITY_PULL: f64 = 2.0;
-/// How much the other variables' distances weaken the pull on one of the cover.
-const COMMON_SHARE: f64 = 0.0;
-
-/// The share of a linear block that [`Path::keep_margin`] keeps.
-const MARGIN: f64 = 0.3;
 
 /// What a call of [`Path::step`] found.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -81,7 +71,7 @@ pub struct Path<'a> {
     trial: Newton<'a>,
     task: Task,
     radius: f64,
-    range: f64,
+    cover_range: f64,
     strength: f64,
     convex_range: f64,
     /// Whether the cover is held fixed.
@@ -105,15 +95,12 @@ impl<'a> Path<'a> {
             trial: Newton::new(form, threads),
             task: Task::Choose,
             radius: RADIUS,
-            range: start.range,
-            convex_range: start.scale * if form.seeks_feasibility { FEASIBILITY_RANGE } else { CONVEX_RANGE },
+            cover_range: start.cover_range,
+            convex_range: if form.seeks_feasibility { FEASIBILITY_RANGE } else { start.convex_range },
             strength: start.strength * if form.seeks_feasibility { FEASIBILITY_PULL } else { COVER_PULL },
             frozen: true,
             newton_steps: 1,
         };
-        if !form.seeks_feasibility && !start.is_given {
-            path.weights.anchor.iter_mut().for_each(|x| *x *= ANCHOR_SHARE);
-        }
         path.relax_pull();
         path.current.factor(&path.weights)?;
         Ok(path)
@@ -149,33 +136,36 @@ impl<'a> Path<'a> {
     /// Without a pull the barrier would have no minimum along a direction in which the cones recede. Its
     /// weights are those of `log(range² + ‖x − anchor‖²)`, so it costs `O(μ)` however large the solution is.
     fn relax_pull(&mut self) {
+        let strain = self.strain().clamp(1.0, 1e4);
         let (form, Weights { anchor, pull, .. }) = (self.form, &mut self.weights);
         let distance = |i: usize| (self.current.at.x[i] - anchor[i]).powi(2);
-        let together = || (0..form.first_cover).filter(|&i| !form.on_diagonal[i]);
-        // A pull that is stretched further than the cones can push is holding the objective back, so it gives way.
-        let strain = together().map(|i| pull[i] * distance(i)).sum::<f64>() / (SLACK_STRAIN * form.degree());
-        let size = strain.clamp(1.0, 1e4) * together().map(distance).sum::<f64>();
+        let size =
+            strain * (0..form.first_cover).filter(|&i| !form.on_diagonal[i]).map(distance).sum::<f64>();
         for (i, &apart) in form.on_diagonal.iter().enumerate() {
             let (range, size) = if apart { (DIAGONAL_RANGE, distance(i)) } else { (self.convex_range, size) };
-            let strength = if apart || form.seeks_feasibility { 1.0 } else { CONVEX_PULL };
-            pull[i] = strength * form.degree() / (range * range + size);
+            pull[i] = form.degree() / (range * range + size);
         }
-        let cover = || (form.first_cover..).zip(&form.cover_units);
-        let mean = cover().map(|(i, unit)| distance(i) / (unit * unit)).sum::<f64>() / cover().count() as f64;
-        for (i, unit) in cover() {
-            pull[i] =
-                self.strength / ((self.range * self.range + COMMON_SHARE * mean) * unit * unit + distance(i));
+        for (i, unit) in (form.first_cover..).zip(&form.cover_units) {
+            pull[i] = self.strength / ((self.cover_range * unit).powi(2) + distance(i));
         }
     }
 
-    /// From here on, keeps each linear matrix block above a share of its present value.
+    /// Above 1, the pull on the convex variables is holding back the objective, and not just the barrier.
+    pub fn strain(&self) -> f64 {
+        let (form, Weights { anchor, pull, .. }) = (self.form, &self.weights);
+        let together = (0..form.first_cover).filter(|&i| !form.on_diagonal[i]);
+        let stretch: f64 = together.map(|i| pull[i] * (self.current.at.x[i] - anchor[i]).powi(2)).sum();
+        stretch / (SLACK_STRAIN * form.degree())
+    }
+
+    /// From here on, keeps each linear matrix block above `share` of its present value.
     ///
     /// Shrinking a homogeneous block towards a singular matrix lowers the shift without bringing a feasible
     /// point nearer. With a margin, the shift falls only as the worst violation does.
-    pub fn keep_margin(&mut self) {
+    pub fn keep_margin(&mut self, share: f64) {
         for (block, (order, range)) in std::iter::zip(&self.form.blocks, self.form.cones()) {
             if order > 1 && block.inequality.bilinear.is_empty() {
-                axpy(MARGIN, &self.current.at.s[range.clone()], &mut self.current.margin[range]);
+                axpy(share, &self.current.at.s[range.clone()], &mut self.current.margin[range]);
             }
         }
         self.trial.margin.clone_from(&self.current.margin);
@@ -219,7 +209,7 @@ impl<'a> Path<'a> {
                     std::mem::swap(&mut self.current, &mut self.trial);
                     if quality < 0.25 && !leap {
                         self.radius = 0.5 * step.length;
-                    } else if quality > 0.6 && (!leap || spent <= 1) && spent as f64 <= EASY_CORRECTORS {
+                    } else if quality > 0.6 && (!leap || spent <= 1) && spent <= EASY_CORRECTORS {
                         self.radius = self.radius.max(2.0 * step.length);
                     }
                 }
@@ -267,7 +257,7 @@ impl<'a> Path<'a> {
         let decrease = self.current.value(&self.weights) - self.trial.value(&self.weights);
         let (before, after) = (0.5 * self.current.decrement, 0.5 * self.trial.decrement);
         let quality = (decrease + after.min(1.0) + NOISE) / (step.gain + before + NOISE);
-        let (lower, last) = (decrease > -NOISE, spent as f64 >= CORRECTORS);
+        let (lower, last) = (decrease > -NOISE, spent >= CORRECTORS);
         if lower && (leap || last || is_centred(&self.trial)) {
             return Some(quality.max(f64::EPSILON));
         }

@@ -4,7 +4,7 @@ use std::iter::zip;
 
 use crate::Threads;
 use crate::linalg::vector::norm;
-use crate::linalg::{Breakdown, Mat, MatMut, dense};
+use crate::linalg::{Breakdown, Mat, MatMut, MatRef, dense};
 
 /// `m(d) = −rᵀd + ½dᵀHd`, with lengths `‖d‖² = dᵀNd`.
 pub struct Region {
@@ -84,7 +84,7 @@ impl Region {
     pub fn write(&self, step: &Move, out: &mut [f64]) {
         let order = out.len();
         let out = MatMut::from_column_major_slice_mut(out, order, 1);
-        let coordinates = crate::linalg::MatRef::from_column_major_slice(&step.coordinates, order, 1);
+        let coordinates = MatRef::from_column_major_slice(&step.coordinates, order, 1);
         dense::product(out, false, 1.0, self.basis.as_ref(), coordinates, Threads::ONE);
     }
 }
