@@ -165,7 +165,7 @@ impl Tableau {
             }
             while let Some(p) = self.most_violated(rounding) {
                 self.activate(m, p)?;
-                if self.inverse_pivots.len() % 64 == 0 && interrupted() {
+                if self.inverse_pivots.len().is_multiple_of(64) && interrupted() {
                     return None;
                 }
             }
