@@ -17,8 +17,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import optihandle
 from numpy.typing import NDArray
+
+import optihandle
 
 Matrix = NDArray[np.float64]
 SMALL = 12

@@ -5,6 +5,7 @@ import time
 
 import cvxpy as cp
 import numpy as np
+
 from optihandle.adapters import CvxpySolver
 
 

@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+
 from optihandle.expressions import Problem, block, matrix, scalar, symmetric
 
 

@@ -10,8 +10,9 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-import optihandle
 import scipy.sparse as sparse
+
+import optihandle
 
 
 class Family(NamedTuple):

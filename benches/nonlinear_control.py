@@ -11,8 +11,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import optihandle
 from numpy.typing import NDArray
+
+import optihandle
 
 Vector = NDArray[np.float64]
 

@@ -23,9 +23,10 @@ from typing import Any
 
 import ipyopt
 import numpy as np
-import optihandle
 from nonlinear_control import Vector, filling
 from optiprofiler.problem_libs.s2mpj import s2mpj_load
+
+import optihandle
 
 Row = dict[str, Any]
 MOST_ITERATIONS = 500

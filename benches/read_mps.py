@@ -10,6 +10,7 @@ import timeit
 from pathlib import Path
 
 import highspy
+
 import optihandle
 
 

@@ -23,9 +23,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-import optihandle
 import scipy.linalg
 import scipy.sparse as sp
+
+import optihandle
 
 
 def fastest(work: Callable[[], object], runs: int = 5) -> float:

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+
 from optihandle.nag import e04rjf, opt, utils
 
 

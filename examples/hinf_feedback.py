@@ -4,6 +4,7 @@ The plant is dx/dt = A0·x + B1·w + B·u, z = C1·x + D12·u, y = C·x.
 """
 
 import numpy as np
+
 from optihandle.expressions import Problem, block, matrix, scalar, symmetric
 
 # Two masses on springs with little damping. The force acts on the first, whose motion is measured.

@@ -1,6 +1,7 @@
 """Proves that dx/dt = Ax is stable, by a Lyapunov function xᵀPx."""
 
 import numpy as np
+
 from optihandle.expressions import Problem, symmetric, trace
 
 A = np.array([[-1.0, 4.0, 0.0], [0.0, -2.0, 3.0], [-0.5, 0.0, -3.0]])

@@ -1,6 +1,7 @@
 """The correlation matrix nearest to a symmetric matrix, in the Frobenius norm."""
 
 import numpy as np
+
 from optihandle.expressions import Problem, diag, sum_squares, symmetric
 
 G = np.array([[1.0, 1.0, 0.0], [1.0, 1.0, 1.0], [0.0, 1.0, 1.0]])

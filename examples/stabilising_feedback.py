@@ -1,6 +1,7 @@
 """A static gain u = Ky that stabilises dx/dt = Ax + Bu, y = Cx, from one bilinear matrix inequality."""
 
 import numpy as np
+
 from optihandle.expressions import Problem, matrix, symmetric
 
 # An unstable plant with three states, of which two are measured.

@@ -4,6 +4,7 @@ import csv
 from pathlib import Path
 
 import numpy as np
+
 import optihandle
 
 FOLDER = Path(__file__).parent / "cases"

@@ -8,8 +8,9 @@ import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
-import optihandle
 import pytest
+
+import optihandle
 from optihandle import Handle, solve_batch
 
 

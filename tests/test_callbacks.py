@@ -7,10 +7,11 @@ import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import optihandle
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+
+import optihandle
 from optihandle import Handle
 
 START, HS71_X = [1, 5, 5, 1], [1, 4.7429996, 3.8211500, 1.3794083]

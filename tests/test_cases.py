@@ -1,7 +1,8 @@
 """The files in cases/, each made after a fault that users of other solvers reported."""
 
-import optihandle
 import pytest
+
+import optihandle
 from problem_files import CASES, FOLDER
 
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+
 from optihandle._cli import main
 from problem_files import EXAMPLE, FOLDER, text_of
 

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+
 from optihandle.adapters import CvxpySolver
 
 cp = pytest.importorskip("cvxpy")

@@ -3,11 +3,12 @@
 import pickle
 
 import numpy as np
-import optihandle
 import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+
+import optihandle
 from optihandle.expressions import (
     Problem,
     Solution,

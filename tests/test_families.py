@@ -4,8 +4,9 @@ import pickle
 import tracemalloc
 
 import numpy as np
-import optihandle
 import pytest
+
+import optihandle
 from optihandle import Handle, Status
 
 VECTORS = ("c", "lower", "upper", "row_lower", "row_upper")

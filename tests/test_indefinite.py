@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+
 from planted import Qp, assert_feasible
 
 INF = np.inf

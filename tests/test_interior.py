@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
+import optihandle
 from planted import (
     Qp,
     assert_proves_infeasible,
@@ -13,8 +15,6 @@ from planted import (
     made_unbounded,
     planted,
 )
-
-import optihandle
 
 LP_AND_QP = pytest.mark.parametrize("rank", [0, None], ids=["lp", "qp"])
 

@@ -2,8 +2,9 @@
 
 from math import inf
 
-import optihandle
 import pytest
+
+import optihandle
 from optihandle import _core
 from problem_files import numbers, read_text, text_of
 

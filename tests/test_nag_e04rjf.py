@@ -3,8 +3,9 @@
 import pickle
 
 import numpy as np
-import optihandle
 import pytest
+
+import optihandle
 from nag_helpers import fails, printed, quiet_handle
 from optihandle.nag import e04rjf, opt, utils
 

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from nag_helpers import packed, petersen_handle, quiet_handle, unit
 from numpy.testing import assert_allclose
+
+from nag_helpers import packed, petersen_handle, quiet_handle, unit
 from optihandle.nag import opt, utils
 
 pytestmark = pytest.mark.filterwarnings("error")

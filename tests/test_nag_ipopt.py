@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from nag_helpers import fails, petersen_handle, printed, quiet_handle
 from numpy.testing import assert_allclose
+
+from nag_helpers import fails, petersen_handle, printed, quiet_handle
 from optihandle.nag import opt, utils
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from nag_helpers import fails, petersen_handle, printed, quiet_handle
 from numpy.testing import assert_allclose, assert_array_equal
+
+from nag_helpers import fails, petersen_handle, printed, quiet_handle
 from optihandle.nag import opt, utils
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 from nag_helpers import fails, petersen_handle, printed, quiet_handle
 from optihandle import _core
 from optihandle.nag import opt, utils

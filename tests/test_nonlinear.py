@@ -1,11 +1,12 @@
 """The nonlinear method's answers, by known values and by the optimality conditions."""
 
 import numpy as np
-import optihandle
 import pytest
 from numpy.testing import assert_allclose
-from optihandle import Handle
 from scipy.optimize import rosen, rosen_der, rosen_hess
+
+import optihandle
+from optihandle import Handle
 
 #: How many orders of derivatives the solver is given.
 each_order = pytest.mark.parametrize("order", [2, 1, 0])

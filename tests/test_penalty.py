@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-import optihandle
 import pytest
+
+import optihandle
 from known_models import QP_X, qp
 from planted import (
     assert_proves_infeasible,

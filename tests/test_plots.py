@@ -5,10 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
 import numpy as np
-import optihandle
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_array_equal
+
+import optihandle
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
 pytestmark = pytest.mark.filterwarnings("error")

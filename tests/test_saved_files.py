@@ -9,8 +9,9 @@ import subprocess
 import sys
 import warnings
 
-import optihandle
 import pytest
+
+import optihandle
 from optihandle import _core
 from problem_files import FOLDER, GOOD, numbers, read_text, text_of
 

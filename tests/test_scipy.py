@@ -1,11 +1,9 @@
 """`scipy.optimize.minimize` with optihandle as its method."""
 
 import numpy as np
-import optihandle
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
-from optihandle.adapters import scipy_method
 from scipy.optimize import (
     BFGS,
     Bounds,
@@ -18,6 +16,9 @@ from scipy.optimize import (
     rosen_hess_prod,
 )
 from scipy.sparse.linalg import aslinearoperator
+
+import optihandle
+from optihandle.adapters import scipy_method
 
 
 @pytest.mark.parametrize(

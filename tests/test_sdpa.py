@@ -1,7 +1,8 @@
 """What the lines of a sparse SDPA file mean, and what is said about lines that mean nothing."""
 
-import optihandle
 import pytest
+
+import optihandle
 from problem_files import numbers, read_text
 
 BASE = """\

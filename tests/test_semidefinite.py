@@ -1,10 +1,11 @@
 """The interior method on matrix inequalities, judged by optimality conditions and known values."""
 
 import numpy as np
-import optihandle
 import pytest
 import scipy.sparse as sp
 from numpy.linalg import eigvalsh, norm
+
+import optihandle
 from optihandle import Handle
 
 

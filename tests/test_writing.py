@@ -5,8 +5,9 @@ import os
 from math import inf
 
 import numpy as np
-import optihandle
 import pytest
+
+import optihandle
 from optihandle import Handle
 from problem_files import FOLDER, GOOD, numbers, read_text, text_of
 

@@ -17,14 +17,3 @@ pub mod strategy;
 
 pub use error::{Error, Kind, Result};
 pub use optihandle_kernels::Threads;
-
-/// A constant that is still being measured.
-#[macro_export]
-macro_rules! tune {
-    ($name:literal, $default:expr) => {{
-        static VALUE: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
-        *VALUE.get_or_init(|| {
-            std::env::var(concat!("OH_", $name)).ok().and_then(|v| v.parse().ok()).unwrap_or($default)
-        })
-    }};
-}

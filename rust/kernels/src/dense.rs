@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
-use faer::linalg::cholesky::{lblt, ldlt, llt};
+use faer::linalg::cholesky::{lblt, llt};
 use faer::linalg::matmul::triangular;
 use faer::linalg::{evd, triangular_inverse, triangular_solve};
 use faer::perm::PermRef;
@@ -73,53 +73,6 @@ pub fn cholesky(mut a: MatMut<f64>, threads: Threads) -> Result<(), Breakdown> {
         })
     })?;
     if (0..order).all(|i| a[(i, i)].is_finite()) { Ok(()) } else { Err(Breakdown) }
-}
-
-/// What an `L·D·Lᵀ` factorisation does with a pivot that is tiny or has the wrong sign.
-#[derive(Clone, Copy)]
-pub struct PivotRepair<'a> {
-    /// The sign that each pivot should have. Without them, any sign is taken.
-    pub signs: Option<&'a [i8]>,
-    /// Pivots up to this size are replaced.
-    pub threshold: f64,
-    /// The size of a replaced pivot.
-    pub replacement: f64,
-}
-
-impl<'a> From<PivotRepair<'a>> for ldlt::factor::LdltRegularization<'a, f64> {
-    fn from(repair: PivotRepair<'a>) -> Self {
-        Self {
-            dynamic_regularization_signs: repair.signs,
-            dynamic_regularization_delta: repair.replacement,
-            dynamic_regularization_epsilon: repair.threshold,
-        }
-    }
-}
-
-/// Overwrites the lower triangle of `a` with `L` and `D`, without pivoting. Returns how many pivots were repaired.
-#[inline(never)]
-pub fn ldlt(a: MatMut<f64>, repair: PivotRepair, threads: Threads) -> Result<usize, Breakdown> {
-    let order = a.nrows();
-    threads.for_flops(cube(order) / 6.0).run(|par| {
-        with_scratch(
-            ldlt::factor::cholesky_in_place_scratch::<f64>(order, par, Default::default()),
-            |stack| {
-                ldlt::factor::cholesky_in_place(a, repair.into(), par, stack, Default::default())
-                    .map(|info| info.dynamic_regularization_count)
-                    .map_err(|_| Breakdown)
-            },
-        )
-    })
-}
-
-/// Solves with the factors that [`ldlt`] left in `factor`.
-#[inline(never)]
-pub fn ldlt_solve(factor: MatRef<f64>, rhs: &mut [f64]) {
-    let order = rhs.len();
-    let mut x = MatMut::from_column_major_slice_mut(rhs, order, 1);
-    triangular_solve::solve_unit_lower_triangular_in_place(factor, x.rb_mut(), Par::Seq);
-    (0..order).for_each(|i| x[(i, 0)] /= factor[(i, i)]);
-    triangular_solve::solve_unit_upper_triangular_in_place(factor.transpose(), x, Par::Seq);
 }
 
 /// `rhs ← L⁻¹·rhs`, with `L` the lower triangle of `factor`.

@@ -61,7 +61,7 @@ pub fn geometric_mean(values: impl Iterator<Item = f64>) -> f64 {
     let (sum, count) = values
         .filter(|&value| value > 0.0)
         .fold((0, 0), |(sum, count), value| (sum + (value.to_bits() >> 52), count + 1));
-    if count == 0 { 1.0 } else { f64::from_bits(((sum + count / 2) / count) << 52) }
+    (sum + count / 2).checked_div(count).map_or(1.0, |exponent| f64::from_bits(exponent << 52))
 }
 
 /// Runs `work` compiled for the best vector instructions of this processor. Only code that is inlined into it

@@ -21,11 +21,10 @@ pub(super) fn settle(
     let own_limit = outcome.status == Status::IterationLimit && run.options.max_iterations.is_none();
     let failed = own_limit
         || matches!(outcome.status, Status::Stalled | Status::LocallyInfeasible | Status::Unbounded);
-    if !failed
-        || (plan.convex
-            && outcome.status != Status::Unbounded
-            && judge.best.as_ref().is_some_and(|best| best.1.worst() <= 10.0 * tolerance))
-    {
+    // A convex problem with a point that is both feasible and stationary has an optimum.
+    let has_optimum = |errors: &Residuals| errors.feasibility.max(errors.stationarity) <= 10.0 * tolerance;
+    let settled = plan.convex && judge.best.as_ref().is_some_and(|best| has_optimum(&best.1));
+    if !failed || (settled && outcome.status != Status::Unbounded) {
         return Ok(outcome);
     }
     // Far out along a ray a violation is lost among the row's terms, so there feasibility proves nothing.

@@ -65,3 +65,20 @@ fn an_analysis_is_reused_for_its_own_pattern_only() {
     assert!(Arc::ptr_eq(&of(&b), &of(&Arc::new(scaled))));
     assert!(!Arc::ptr_eq(&of(&b), &of(&other)));
 }
+
+#[test]
+fn a_pivoted_factorisation_keeps_nothing_of_the_one_before() {
+    let (mut rng, n) = (fastrand::Rng::with_seed(2), 12);
+    let p = Arc::new(random(&mut rng, (n, n), |i, j| f64::from(j > i)).mirrored());
+    let (b, options, analyses) = (Arc::new(Sparse::zeros(0, n)), Options::default(), Analyses::default());
+    let mut kkt = Kkt::new(&p, &b, Signs::Unknown, &Run::new(&options, &analyses, &Silent)).unwrap();
+    // The zero diagonal needs 2 × 2 pivots, and the dominant one needs none.
+    for diagonal in [0.0, 100.0].map(|value| vec![value; n]) {
+        let system = System { p: &p, b: &b, diagonal: &diagonal };
+        kkt.factor(system, Regularisation::default()).unwrap();
+        let error =
+            kkt.solve(system, &vec![1.0; n], &mut vec![0.0; n], Refinement { tolerance: 0.0, steps: 0 });
+        assert!(error < 1e-10, "{error:e}");
+    }
+    assert_eq!(kkt.inertia().positive, n);
+}

@@ -119,11 +119,11 @@ options! {
     min_penalty: f64 = SQRT_EPS, "P Min", LEAST_PENALTY, Solver;
     /// `penalty`: the floor of the matrix penalty parameter.
     min_matrix_penalty: f64 = SQRT_EPS, "Pmat Min", LEAST_PENALTY, Solver;
-    /// `penalty`: outer iterations in which the parameters get halfway to their floors, on a log scale.
+    /// `penalty`: outer iterations in which the penalties fall by 1e8, or by up to 1e4 with blocks.
     penalty_update_speed: usize = 12, "P Update Speed", Integers(1, 100), Solver;
     /// `penalty`: the most Newton steps in one outer iteration.
     max_inner_iterations: usize = 100, "Inner Iteration Limit", Integers(1, ANY), Solver;
-    /// `penalty`: the accuracy of the first inner minimisation.
+    /// `penalty`: the accuracy of each inner minimisation.
     inner_tolerance: f64 = 1e-2, "Inner Stop Tolerance", Reals(Excluded(EPS), Included(1e3)), Solver;
     /// `penalty`: the damping of the updates of scalar multipliers.
     multiplier_restriction: f64 = 0.5, "U Update Restriction", FRACTION, Solver;
