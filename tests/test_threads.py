@@ -181,3 +181,17 @@ except KeyboardInterrupt:
 raise SystemExit("not interrupted")
 """)
     assert script.returncode == 0
+
+
+def test_the_model_cannot_change_under_a_running_family():
+    handle = oh.Handle(2)
+    handle.set_quadratic_objective(np.eye(2))
+
+    class Meddling(ThreadPoolExecutor):
+        def submit(self, *arguments, **keywords):
+            with pytest.raises(oh.PhaseError):
+                handle.set_bounds(0, 1)
+            return super().submit(*arguments, **keywords)
+
+    with Meddling(1) as pool:
+        assert handle.solve_many(c=np.ones((3, 2)), executor=pool).x == pytest.approx(-np.ones((3, 2)))

@@ -1,13 +1,36 @@
 """The Rust extension. Every array is aligned, contiguous and native, as `_arrays` makes it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, final
+from typing import Any, TypeVar, final
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import Matrix
 
+__all__ = [
+    "Cancellation",
+    "Family",
+    "Handle",
+    "MAX_FILE_BYTES",
+    "Solution",
+    "__version__",
+    "check_rows",
+    "checked_threads",
+    "ensure_fits",
+    "option_named",
+    "option_table",
+    "read_mps_document",
+    "read_option_lines",
+    "read_problem",
+    "read_sdpa",
+    "set_lagrangian_hessian",
+    "set_nonlinear_constraints",
+    "set_nonlinear_objective",
+    "write_problem",
+]
+
+_T = TypeVar("_T")
 _Reals = NDArray[np.float64]
 _Integers = NDArray[np.int64]
 _Duals = tuple[_Reals, _Reals, _Reals, list[_Reals]]
@@ -27,6 +50,7 @@ class Handle:
     def check_editable(self) -> int: ...
     def check_idle(self) -> None: ...
     def freeze(self) -> None: ...
+    def while_solving(self, work: Callable[[], _T]) -> _T: ...
     def sizes(self) -> tuple[int, int]: ...
     def order_of(self, block: int) -> int: ...
     def describe(self) -> str: ...

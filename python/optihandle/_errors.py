@@ -25,9 +25,9 @@ class OptiHandleError(Exception):
         for name, value in fields.items():
             setattr(self, name, value)
 
-    if TYPE_CHECKING:
-
-        def __getattr__(self, field: str) -> Any: ...
+    def __getattr__(self, field: str) -> Any:
+        """Tells type checkers that the fields differ from one error to the next."""
+        raise AttributeError(f"this {type(self).__name__} has no attribute {field!r}")
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = dict(vars(self))

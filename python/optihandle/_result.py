@@ -35,6 +35,11 @@ class Status(str, enum.Enum):
     #: Only in a batch: this member could not be read or posed.
     ERROR = "error"
 
+    def __new__(cls, value: str) -> Status:
+        member = str.__new__(cls, value)
+        member._value_ = value
+        return member
+
     def __str__(self) -> str:
         return self.value
 

@@ -133,6 +133,17 @@ def solve_many(
     method: str = "auto",
     **arguments: Any,
 ) -> BatchResult:
+    return handle._core.while_solving(lambda: _solve(handle, threads, executor, progress, method, arguments))
+
+
+def _solve(
+    handle: Handle,
+    threads: int | None,
+    executor: object,
+    progress: bool | None,
+    method: str,
+    arguments: dict[str, Any],
+) -> BatchResult:
     shared, members = _split(handle, {name: arguments.pop(name, None) for name in _VECTORS})
     if threads is not None or executor is not None:
         arguments["threads"] = 1 if threads is None else threads
@@ -142,8 +153,6 @@ def solve_many(
         answers, errors = (
             job(members, report) if executor is None else _spread(job, members, executor, report)
         )
-    with contextlib.suppress(_errors.ClosedError):
-        handle._core.freeze()
     return job.result(answers, errors)
 
 

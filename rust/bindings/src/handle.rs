@@ -71,6 +71,12 @@ impl PyHandle {
         self.0.begin_solve().map(|solving| solving.finish()).or_raise()
     }
 
+    /// Calls `work` as one solve of this handle: setters are refused meanwhile, and for good if it succeeds.
+    fn while_solving<'py>(&self, work: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        let solving = self.0.begin_solve().or_raise()?;
+        work.call0().inspect(|_| solving.finish())
+    }
+
     /// The numbers of variables and of linear rows.
     fn sizes(&self) -> PyResult<(usize, usize)> {
         self.snapshot().map(|Snapshot { model, .. }| (model.nvar, model.nrows()))

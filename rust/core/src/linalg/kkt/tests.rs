@@ -11,7 +11,8 @@ fn random(
 ) -> Sparse {
     let mut matrix = RowBuilder::new(ncols, 0);
     for i in 0..nrows {
-        matrix.push_row((0..ncols).filter_map(|j| (rng.f64() < keep(i, j)).then(|| (j, rng.f64() - 0.5))));
+        let columns: Vec<usize> = (0..ncols).filter(|&j| rng.f64() < keep(i, j)).collect();
+        matrix.push_row(columns.into_iter().map(|j| (j, rng.f64() - 0.5)));
     }
     matrix.finish()
 }
