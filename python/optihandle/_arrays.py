@@ -27,7 +27,7 @@ Indices: TypeAlias = NDArray[np.signedinteger[Any]]
 Shape: TypeAlias = tuple[int, int]
 #: An array, nested lists, a SciPy sparse matrix, or `(values, (rows, columns))`.
 MatrixLike: TypeAlias = Any
-Fault: TypeAlias = type[OptiHandleError]
+Fault: TypeAlias = Callable[..., OptiHandleError]
 
 _FLOAT64 = np.dtype(np.float64)
 _INDEX_TYPES = (np.dtype(np.int64), np.dtype(np.int32))

@@ -41,7 +41,7 @@ class Status(str, enum.Enum):
         return member
 
     def __str__(self) -> str:
-        return self.value
+        return str.__str__(self)
 
 
 #: In the order of the core's statuses.

@@ -118,7 +118,7 @@ def _spread(job: _Job, problems: list[Any], workers: Workers) -> Generator[tuple
             yield from zip(order[first::count], results, strict=True)
 
 
-def _handle_of(problem: object) -> Handle:
+def _handle_of(problem: Any) -> Handle:
     if isinstance(problem, (str, os.PathLike)):
         return read(problem)
     handle = problem() if callable(problem) else problem
