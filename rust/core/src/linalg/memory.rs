@@ -1,4 +1,4 @@
-//! Refusing work that cannot fit, before any of it is allocated.
+//! Large allocations: refusing those that cannot fit, and making the rest cheap.
 
 use crate::{Error, Kind, Result};
 
@@ -37,3 +37,26 @@ fn physical_limit() -> f64 {
     let group = read("/sys/fs/cgroup/memory.max").trim().parse().ok();
     [machine, group].into_iter().flatten().fold(f64::INFINITY, f64::min)
 }
+
+/// Zeros for an array that is about to be written all over. Huge pages spare it most page faults and TLB misses.
+pub fn zeros_to_scatter_into<T: Copy + Default>(len: usize) -> Vec<T> {
+    let mut zeros = vec![T::default(); len];
+    advise_huge_pages(&mut zeros);
+    zeros
+}
+
+#[cfg(target_os = "linux")]
+fn advise_huge_pages<T>(array: &mut [T]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let start = array.as_mut_ptr().cast::<u8>();
+    let skipped = start.align_offset(HUGE_PAGE);
+    let covered = size_of_val(array).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if covered > 0 {
+        // SAFETY: the range lies inside `array`, and this advice changes neither its contents nor its mapping.
+        // A refusal costs only speed.
+        unsafe { libc::madvise(start.add(skipped).cast(), covered, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn advise_huge_pages<T>(_: &mut [T]) {}

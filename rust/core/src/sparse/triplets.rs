@@ -7,7 +7,7 @@
 use std::iter::zip;
 
 use super::Sparse;
-use crate::linalg::memory::ensure_fits;
+use crate::linalg::memory::{ensure_fits, zeros_to_scatter_into};
 use crate::{Error, Kind, Result};
 
 /// An integer type in which callers hold indices.
@@ -83,7 +83,7 @@ impl Buckets {
         counts_to_starts(&mut next);
         next.pop();
 
-        let (mut keys, mut dealt) = (vec![0; count], vec![0.0; count]);
+        let (mut keys, mut dealt) = (zeros_to_scatter_into(count), zeros_to_scatter_into(count));
         let low_rows = (1 << row_bits) - 1;
         for (k, ((&i, &j), &value)) in zip(zip(rows, columns), values).enumerate() {
             let (i, j) = check_entry(argument, shape, k, (i.into(), j.into()), value)?;
