@@ -1,11 +1,19 @@
 //! Matrix inequalities, linear and bilinear.
 
+use crate::linalg::vector::larger;
+
 /// An entry of a symmetric matrix, with `row ≤ column`. Off the diagonal it stands for its mirror too.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Entry {
     pub row: u32,
     pub column: u32,
     pub value: f64,
+}
+
+/// The largest magnitude among `entries`, or zero if there are none.
+#[inline]
+pub fn largest_entry(entries: &[Entry]) -> f64 {
+    entries.iter().fold(0.0, |largest, entry| larger(largest, entry.value.abs()))
 }
 
 /// Sparse symmetric matrices in one allocation, each under a key. Keys increase strictly, no matrix is

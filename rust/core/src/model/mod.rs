@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 pub use bounds::{Bounds, check_pair};
 pub use handle::{Handle, Phase, Snapshot, Solving};
-pub use inequality::{Entry, MatrixInequality, MatrixList};
+pub use inequality::{Entry, MatrixInequality, MatrixList, largest_entry};
 pub use options::Options;
 pub use setters::Update;
 
