@@ -96,11 +96,10 @@ def test_each_error_has_its_code_and_base_and_survives_pickling(kind, ifail, bui
         assert getattr(error, "errno", None) == getattr(caught.value, "errno", None)
 
 
-def test_the_classes_match_the_kinds_and_codes_of_the_core():
+def test_every_kind_of_the_core_has_a_class():
     source = (ROOT / "rust/core/src/error.rs").read_text()
-    arms = re.findall(r"^ +(Self::.*) => (-?\d+),$", source, re.MULTILINE)
-    codes = {kind: int(code) for kinds, code in arms for kind in re.findall(r"Self::(\w+)", kinds)}
-    assert codes == {kind: error.ifail for kind, error in _errors._CLASS_OF_KIND.items()}
+    kinds = re.findall(r"^    (\w+),$", source, re.MULTILINE)
+    assert {*kinds, "Io"} == set(_errors._CLASS_OF_KIND)
 
 
 @pytest.mark.parametrize("error", CLASSES, ids=lambda error: error.__name__)

@@ -1,10 +1,10 @@
-//! Errors that carry an IFAIL code and the offending indices and values.
+//! Errors that carry their kind and the offending indices and values.
 
 use std::fmt::{self, Write};
 
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// What went wrong. Each kind has its own Python class.
+/// What went wrong. By its name `optihandle._errors` finds the class, which has the IFAIL code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     /// The handle was closed.
@@ -42,42 +42,10 @@ pub enum Kind {
     Callback,
     /// A file is malformed.
     Format,
-    /// A file cannot be opened, read or written.
-    Io,
     /// The caller's interrupt check ended the work.
     Interrupted,
     Internal,
     Memory,
-}
-
-impl Kind {
-    pub fn ifail(self) -> i32 {
-        match self {
-            Self::Closed => 1,
-            Self::Phase | Self::Unsupported => 2,
-            Self::AlreadyDefined => 3,
-            Self::Shape => 4,
-            Self::Order => 5,
-            Self::Size => 6,
-            Self::Value => 7,
-            Self::Entry => 8,
-            Self::Pair => 9,
-            Self::Bounds => 10,
-            Self::UnknownOption => 11,
-            Self::OptionSyntax => 12,
-            Self::OptionType => 13,
-            Self::IntegerOptionRange => 15,
-            Self::RealOptionRange => 16,
-            Self::OptionChoice => 17,
-            Self::Interrupted => 20,
-            Self::Start => 21,
-            Self::Callback => 25,
-            Self::Format => 30,
-            Self::Io => 199,
-            Self::Internal => -99,
-            Self::Memory => -999,
-        }
-    }
 }
 
 /// A fact about an error, which Python exposes as an attribute.
@@ -150,7 +118,9 @@ impl Error {
 /// `text` with control characters escaped, so that a name from a file cannot steer a terminal.
 pub fn printable(text: &str) -> String {
     let steers = |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    text.chars().map(|c| if steers(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
+    let mut shown = String::with_capacity(text.len());
+    text.chars().for_each(|c| if steers(c) { shown.extend(c.escape_default()) } else { shown.push(c) });
+    shown
 }
 
 impl fmt::Display for Error {

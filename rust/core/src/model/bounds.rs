@@ -85,7 +85,7 @@ impl Bounds {
 
 /// Entry `position` of the arguments `names`, with a true infinity for an absent side.
 #[inline]
-pub fn check_pair(
+fn check_pair(
     names: [&str; 2],
     position: usize,
     lower: f64,

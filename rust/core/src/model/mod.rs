@@ -11,7 +11,7 @@ mod setters;
 
 use std::sync::Arc;
 
-pub use bounds::{Bounds, check_pair};
+pub use bounds::Bounds;
 pub use handle::{Handle, Phase, Snapshot, Solving};
 pub use inequality::{Entry, MatrixInequality, MatrixList, largest_entry};
 pub use options::Options;
