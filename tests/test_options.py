@@ -113,6 +113,7 @@ def test_resetting(reset):
         (("tolerence", 1), 11, "nearest is 'tolerance'"),
         (("Print Levle", 1), 11, "nearest is 'print_level'"),
         (("Outer Iterations Limit", 1), 11, "nearest is 'Outer Iteration Limit'"),
+        (("infinite_bound_size" + "z" * 10**5, 1), 11, "nearest is 'infinite_bound_size'"),
         (("Print", 1), 11, "print_file, print_level"),
         (("", 1), 11, "no option"),
         (("verbose",), 12, "no '='"),
@@ -130,6 +131,7 @@ def test_resetting(reset):
         (("task =",), 17, "minimize, maximize"),
         (("verbose", "perhaps"), 17, "yes or no"),
     ],
+    ids=lambda value: str(value)[:40],
 )
 def test_refusals(arguments, ifail, words):
     handle = oh.Handle(1)

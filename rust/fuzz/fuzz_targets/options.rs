@@ -10,7 +10,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         Ok(lines) => lines.into_iter().map(|(_, statement)| statement).collect(),
         Err(error) => {
             optihandle_fuzz::check_error(&error);
-            vec![String::from_utf8_lossy(bytes).into_owned()]
+            vec![statement(bytes)]
         }
     };
     let mut options = Options::default();
@@ -30,3 +30,13 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         assert_eq!(option.value_in(&copy), option.value_in(&options));
     }
 });
+
+/// Random text is hardly ever a name, so most first bytes pick an option and leave the rest as its value.
+fn statement(bytes: &[u8]) -> String {
+    match bytes.split_first() {
+        Some((&first, value)) if first < 240 => {
+            format!("{} ={}", TABLE[usize::from(first) % TABLE.len()].name, String::from_utf8_lossy(value))
+        }
+        rest => String::from_utf8_lossy(rest.map_or(&[], |(_, text)| text)).into_owned(),
+    }
+}

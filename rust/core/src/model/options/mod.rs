@@ -67,14 +67,18 @@ pub fn find(name: &str) -> Result<usize> {
     }
 }
 
+/// The spelling that is most like `wanted`, and of equals the first.
 fn nearest(wanted: &str) -> &'static str {
-    let wanted: String = wanted.chars().take(64).collect();
+    // Each comparison costs the product of the two lengths, and no option has a longer name.
+    let wanted: String = wanted.chars().take(32).collect();
     let likeness = |name: &str| {
         let name = folded(name);
-        strsim::normalized_damerau_levenshtein(&wanted, &name) + strsim::jaro_winkler(&wanted, &name)
+        let longer = wanted.chars().count().max(name.len());
+        strsim::jaro_winkler(&wanted, &name) - strsim::osa_distance(&wanted, &name) as f64 / longer as f64
     };
-    let names = TABLE.iter().flat_map(|option| [option.name, option.nag_name]).rev();
-    names.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default()
+    let names = TABLE.iter().flat_map(|option| [option.name, option.nag_name]);
+    let ranked = names.filter(|name| !name.is_empty()).map(|name| (likeness(name), name)).rev();
+    ranked.max_by(|a, b| a.0.total_cmp(&b.0)).map_or("", |(_, name)| name)
 }
 
 impl Options {
