@@ -58,7 +58,17 @@ def test_tab_stops_in_fixed_columns(tmp_path):
 @pytest.mark.parametrize("encoding", ENCODINGS)
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_options_file(encoding, end):
-    lines = ["Título", "BEGIN * é", "\tTime\tLimit = 5 * s", "", " task=max", "end", "Begin", "x = 1", "End"]
+    lines = [
+        "Título",
+        "BEGIN * é",
+        "\tTime\tLimit = 5 * s",
+        "# seed = 1",
+        " task=max # é",
+        "end",
+        "Begin",
+        "x = 1",
+        "End",
+    ]
     found = _core.read_option_lines(end.join(lines).encode(encoding), "file")
     assert found == [(3, "Time Limit = 5"), (5, "task=max")]
 

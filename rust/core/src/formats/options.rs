@@ -15,7 +15,8 @@ fn settings(text: &str) -> Parsed<Vec<(u32, String)>> {
     let mut begin = None;
     for line in lines(text) {
         line.check_length(MAX_LINE).map_err(|fault| fault.at(line.number))?;
-        let words: Vec<_> = line.text.split('*').next().unwrap_or_default().split_whitespace().collect();
+        let words: Vec<_> =
+            line.text.split(['*', '#']).next().unwrap_or_default().split_whitespace().collect();
         let Some(first) = words.first() else { continue };
         if begin.is_none() {
             begin = first.eq_ignore_ascii_case("begin").then_some(line.number);

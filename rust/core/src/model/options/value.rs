@@ -35,7 +35,7 @@ impl Value {
         match self {
             Self::Integer(integer) => Some(*integer as f64),
             Self::Real(real) => Some(*real),
-            Self::Text(text) => text.trim().replace(['d', 'D'], "e").parse().ok(),
+            Self::Text(text) => text.trim().replace(['d', 'D'], "e").replace('\u{2212}', "-").parse().ok(),
             Self::Unset | Self::Flag(_) => None,
         }
     }
@@ -67,6 +67,16 @@ impl Range {
         let quoting = |kind| {
             fault(kind, "option {option} must be {range}, not '{value}'").text("value", value.to_string())
         };
+        let no_number = || match &value {
+            Value::Text(text)
+                if Value::Text(text.replace(',', "")).number().is_some() && text.contains(',') =>
+            {
+                let template = "option {option} must be {range}, not '{value}', which could have a decimal \
+                                comma or group digits; write a decimal point and no separators";
+                fault(Kind::OptionType, template).text("value", text)
+            }
+            _ => quoting(Kind::OptionType),
+        };
         let outside = |kind| fault(kind, "option {option} must be {range}, not {value}");
         match self {
             Self::YesNo => match folded(&value.to_string()).as_str() {
@@ -78,12 +88,12 @@ impl Range {
             Self::Integers(least, most) => match value.integer() {
                 Some(integer) if (least..=most).contains(&integer) => Ok(Value::Integer(integer)),
                 Some(integer) => Err(outside(Kind::IntegerOptionRange).count("value", integer)),
-                None => Err(quoting(Kind::OptionType)),
+                None => Err(no_number()),
             },
             Self::Reals(low, high) => match value.number() {
                 Some(real) if (low, high).contains(&real) => Ok(Value::Real(real)),
                 Some(real) => Err(outside(Kind::RealOptionRange).real("value", real)),
-                None => Err(quoting(Kind::OptionType)),
+                None => Err(no_number()),
             },
             Self::Choices(choices) => {
                 let word = match value {
