@@ -173,9 +173,10 @@ def test_second_set_is_ignored_with_a_warning(tmp_path):
         assert numbers(read_text(tmp_path, ending(" other cap 9")))["row_upper"] == [5, 6]
 
 
-def test_sense_in_a_comment_warns(tmp_path):
+@pytest.mark.parametrize("comment", ["*SENSE:Maximize\n", "  *sense:maximize\n"])
+def test_sense_in_a_comment_warns(tmp_path, comment):
     with pytest.warns(UserWarning, match="OBJSENSE"):
-        assert numbers(read_text(tmp_path, "*SENSE:Maximize\n" + BASE)) == numbers(read_text(tmp_path, BASE))
+        assert numbers(read_text(tmp_path, comment + BASE)) == numbers(read_text(tmp_path, BASE))
 
 
 def test_document_keeps_n_rows_and_takes_the_chosen_sets():

@@ -60,6 +60,8 @@ def test_other_spellings_of_one_problem(tmp_path, text):
         (BASE + "1 1 1 1 4.0", 8, "first on line 6"),
         (BASE + "0 1 2 1 -3.0", 8, "first on line 5"),
         (BASE + "*INTEGER\n*1", 8, "relax_integers"),
+        (BASE + "\t*integer*\n*1", 8, "relax_integers"),
+        (BASE + "*RANK1\n*1", 8, "rank-one constraints"),
         ("0\n1\n1\n", 1, "number of variables"),
         ("2\n", 1, "ends before the number of blocks"),
     ],

@@ -97,7 +97,7 @@ impl<'a> Parser<'a> {
             if let Some(&row) = self.rows.get(row) {
                 self.draft.rows[row as usize].exact_limit = try_number(limit);
             }
-        } else if text.eq_ignore_ascii_case("*SENSE:Maximize") {
+        } else if text.trim_ascii_start().eq_ignore_ascii_case("*SENSE:Maximize") {
             self.draft.maximize_comment = Some(self.line);
         }
     }

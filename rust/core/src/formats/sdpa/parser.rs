@@ -53,7 +53,7 @@ impl Record {
 struct Parser<Lines> {
     lines: Lines,
     line: u32,
-    /// Where SCIP-SDP's list of integer variables starts, which other readers take for a comment.
+    /// Where SCIP-SDP's list of integer variables starts.
     integer_line: Option<u32>,
 }
 
@@ -83,8 +83,10 @@ impl<'a, Lines: Iterator<Item = Line<'a>>> Parser<Lines> {
         for line in &mut self.lines {
             self.line = line.number;
             line.check_length(MAX_LINE)?;
-            if line.text == "*INTEGER" {
+            if opens_list(line.text, "*INTEGER") {
                 self.integer_line = Some(line.number);
+            } else if opens_list(line.text, "*RANK1") {
+                refuse!(Section, "rank-one constraints (*RANK1) are not supported");
             } else if !is_comment(line.text) && words(line.text).next().is_some() {
                 return Ok(Some(line.text));
             }
@@ -130,6 +132,11 @@ impl<'a, Lines: Iterator<Item = Line<'a>>> Parser<Lines> {
         }
         Ok(list)
     }
+}
+
+/// Whether `line` heads one of SCIP-SDP's lists, which change the problem although they look like comments.
+fn opens_list(line: &str, keyword: &str) -> bool {
+    line.trim_ascii_start().trim_end_matches('*').eq_ignore_ascii_case(keyword)
 }
 
 /// Whether `next` can go on with the list that `first` began, and is not the entry after a list that is
