@@ -42,6 +42,12 @@ def test_other_spellings_of_one_problem(tmp_path, text):
     assert numbers(read_text(tmp_path, text)) == numbers(read_text(tmp_path, BASE))
 
 
+def test_long_first_line_of_costs_that_goes_on_in_fives(tmp_path):
+    n = 100_000
+    text = f"{2 * n}\n1\n1\n" + "7 " * n + "\n" + "1 2 3 4 5\n" * (n // 5) + "1 1 1 1 1\n"
+    assert numbers(read_text(tmp_path, text))["c"] == [7] * n + [1, 2, 3, 4, 5] * (n // 5)
+
+
 @pytest.mark.parametrize(
     "text, line, words",
     [

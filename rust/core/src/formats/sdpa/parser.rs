@@ -107,15 +107,17 @@ impl<'a, Lines: Iterator<Item = Line<'a>>> Parser<Lines> {
         }
     }
 
-    /// `count` numbers on one or more lines. Free text may follow the last.
+    /// `count` numbers on one or more lines. Free text may follow the last. A line that looks like an entry
+    /// means that the list was too short, unless the list's first line is spelled alike.
     fn list<T>(&mut self, count: usize, what: &str, parse: fn(&str) -> Parsed<T>) -> Parsed<Vec<T>> {
         let (mut list, mut first) = (Vec::new(), None);
         while list.len() < count {
             let found = list.len();
             let short = || Fault::new(Cause::Fields, format!("expected {count} {what}, but found {found}"));
             let Some(text) = self.next_line()? else { return Err(short()) };
-            let (first_line, first_text) = *first.get_or_insert((self.line, text));
-            if found > 0 && !continues(first_text, text) {
+            let (first_line, like_entries) =
+                *first.get_or_insert_with(|| (self.line, is_wrapped_like_entries(text)));
+            if found > 0 && is_like_entry(text) && (!like_entries || text.contains('.')) {
                 return Err(short().at(first_line));
             }
             let mut words = words(text.split('=').next().unwrap_or_default());
@@ -139,15 +141,17 @@ fn opens_list(line: &str, keyword: &str) -> bool {
     line.trim_ascii_start().trim_end_matches('*').eq_ignore_ascii_case(keyword)
 }
 
-/// Whether `next` can go on with the list that `first` began, and is not the entry after a list that is
-/// too short. Four indices and a value count as an entry unless the list is wrapped and spelled alike.
-fn continues(first: &str, next: &str) -> bool {
+/// Whether `line` is four indices and a value.
+fn is_like_entry(line: &str) -> bool {
     let is_index = |word: &str| word.bytes().all(|byte| byte.is_ascii_digit());
-    let like_entry = words(next).count() == 5
-        && words(next).take(4).all(is_index)
-        && words(next).skip(1).take(3).all(|word| word != "0");
-    !like_entry
-        || (words(first).count() >= 5 && words(first).chain(words(next)).all(|word| !word.contains('.')))
+    words(line).count() == 5
+        && words(line).take(4).all(is_index)
+        && words(line).skip(1).take(3).all(|word| word != "0")
+}
+
+/// Whether a list that begins with `line` can go on with five numbers that have no decimal point.
+fn is_wrapped_like_entries(line: &str) -> bool {
+    words(line).nth(4).is_some() && !line.contains('.')
 }
 
 fn words(line: &str) -> impl Iterator<Item = &str> {
