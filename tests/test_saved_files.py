@@ -28,6 +28,7 @@ EDITS = {
     "not indented": lambda text: re.sub(r"(?m)^[ \t]+", "", text),
     "no-break spaces": lambda text: text.replace(" ", "\xa0"),
     "ctrl-z": lambda text: text + "\x1a",
+    "ctrl-z on a line": lambda text: text + "\n\x1a\n",
 }
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be", "latin-1"]
 
@@ -85,15 +86,22 @@ def test_options_file_without_its_frame(data, words):
         (b"", "no problem"),
         (b"* nothing\n", "no problem"),
         (b"\x7fELF\x02\x00\x01", "binary"),
-        (bz2.compress(b"NAME"), "bzip2"),
+        (bz2.compress(b"NAME", compresslevel=1), "bzip2"),
         (gzip.compress(b"NAME\nROWS\n")[:-5], "cut short"),
+        (gzip.compress(b"1\n1\n1\n1.0\n") + b"1 1 1 1 1.0\n", "other data follows"),
         (b"NAME " + b"x" * 70_000, "line 1: .* longer than the limit"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_is_no_problem_file(tmp_path, data, words):
     with pytest.raises(optihandle.FormatError, match=words):
         read_text(tmp_path, data)
+
+
+def test_padding_after_gzip_data(tmp_path):
+    data = (FOLDER / GOOD[0]).read_bytes()
+    padded = gzip.compress(data) + b"\0\0\r\n"
+    assert numbers(read_text(tmp_path, padded)) == numbers(read_text(tmp_path, data))
 
 
 def test_paths_that_cannot_be_read(tmp_path):

@@ -19,7 +19,7 @@ const BYTES_PER_LINE: f64 = 100.0;
 
 const GZIP: &[u8] = b"\x1f\x8b";
 const OTHER_ARCHIVES: [(&[u8], &str); 5] = [
-    (b"BZh9", "bzip2"),
+    (b"BZh", "bzip2"),
     (b"\xfd7zXZ", "xz"),
     (b"\x28\xb5\x2f\xfd", "Zstandard"),
     (b"PK\x03\x04", "zip"),
@@ -34,8 +34,8 @@ pub fn parse<T>(bytes: &[u8], path: &str, parser: impl FnOnce(&str) -> Parsed<T>
         let parsing = BYTES_PER_LINE * count(b'\n').max(count(b'\r'));
         ensure_fits(3.0 * bytes.len() as f64 + parsing, "reading the file")?;
         let text = decode(&bytes);
-        // C ends a string with a zero, and DOS a file with Ctrl-Z.
-        let text = text.strip_suffix('\0').unwrap_or(&text).trim_end_matches('\x1a');
+        // C ends a string with a zero.
+        let text = text.strip_suffix('\0').unwrap_or(&text).trim_end_matches(is_padding);
         if let Some(zero) = memchr::memchr(0, text.as_bytes()) {
             let line = lines(&text[..=zero]).count() as u32;
             return Err(Fault::new(Cause::Encoding, "the file holds binary data, not text").at(line));
@@ -43,6 +43,11 @@ pub fn parse<T>(bytes: &[u8], path: &str, parser: impl FnOnce(&str) -> Parsed<T>
         parser(text)
     };
     run().map_err(|fault| fault.into_error(path))
+}
+
+/// What means nothing at the end of a file: blanks, and the Ctrl-Z with which DOS marks it.
+fn is_padding(c: char) -> bool {
+    c.is_ascii_whitespace() || c == '\x1a'
 }
 
 fn decompress(bytes: &[u8]) -> Parsed<Cow<'_, [u8]>> {
@@ -63,7 +68,7 @@ fn decompress(bytes: &[u8]) -> Parsed<Cow<'_, [u8]>> {
     Ok(bytes)
 }
 
-/// All members of a gzip file. Like gzip itself, this passes over padding after the last.
+/// All members of a gzip file. Only padding may follow the last.
 fn gunzip(mut bytes: &[u8], limit: u64) -> Parsed<Vec<u8>> {
     let (mut plain, mut chunk) = (Vec::new(), vec![0; 1 << 16]);
     while bytes.starts_with(GZIP) {
@@ -83,6 +88,9 @@ fn gunzip(mut bytes: &[u8], limit: u64) -> Parsed<Vec<u8>> {
             }
             plain.extend_from_slice(&chunk[..len]);
         }
+    }
+    if !bytes.iter().all(|&byte| byte == 0 || is_padding(byte.into())) {
+        refuse!(Encoding, "the gzip data is damaged or cut short (other data follows it)");
     }
     Ok(plain)
 }
