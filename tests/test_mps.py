@@ -75,6 +75,7 @@ def test_ranges(tmp_path, lines, lower, upper):
         BASE.replace(" N obj", " N other\n N obj").replace("ROWS", "OBJNAME\n obj\nROWS"),
         BASE.replace("ROWS", "OBJSENSE\nMIN\nROWS"),
         BASE.replace("cap 2", "cap 2 $ tonnes").replace(" L cap", " L cap * the limit"),
+        BASE.replace("RHS", "RHS * 2 rows").replace("ENDATA", "ENDATA $ version 3"),
         BASE.replace(" y obj", "   * the second\n#  column\n y obj"),
         BASE.replace(" y obj", " m 'MARKER' 'INTORG'\n m 'MARKER' 'INTEND'\n y obj"),
         BASE.replace(" rhs cap 5 mix 6", "RHS cap 5\nRHS mix 6"),

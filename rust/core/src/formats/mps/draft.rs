@@ -5,6 +5,7 @@ use super::document::{Document, Selection};
 use super::entries::Entries;
 use crate::formats::fault::{Cause, Fault, Parsed, Quoted, refuse};
 use crate::model::Bounds;
+use crate::model::limits::MAX_VARIABLES;
 
 /// A number from the file.
 #[derive(Clone, Copy)]
@@ -201,6 +202,9 @@ impl<'a> Draft<'a> {
     pub fn finish(self, fixed: bool) -> Parsed<Document> {
         if self.columns.is_empty() {
             refuse!(Section, "COLUMNS is empty, so the problem has no variables");
+        }
+        if self.columns.len() > MAX_VARIABLES {
+            refuse!(Limit, "there are more columns than the limit of {MAX_VARIABLES}");
         }
         if let Some(set) = self.sets.iter().find(|set| set.requested && !set.found) {
             refuse!(Name, "{} has no set {}", set.section, Quoted(set.name));

@@ -72,7 +72,9 @@ impl<'a> Header<'a> {
         let names_a_row =
             matches!(keyword, "QSECTION" | "QCMATRIX") && (!indented || first_word(argument).1.is_empty());
         let is_data = |word| try_number(word).is_some() || is_marker(word);
-        let data = numeric && !names_a_row && argument.split_ascii_whitespace().any(is_data);
+        let mut before_remark =
+            argument.split_ascii_whitespace().take_while(|word| !matches!(*word, "*" | "$"));
+        let data = numeric && !names_a_row && before_remark.any(is_data);
         (!data).then_some(Self { keyword, section, argument })
     }
 
