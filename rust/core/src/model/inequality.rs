@@ -10,6 +10,14 @@ pub struct Entry {
     pub value: f64,
 }
 
+impl Entry {
+    /// The row and the column, by which a matrix's entries are sorted.
+    #[inline]
+    pub fn position(&self) -> (u32, u32) {
+        (self.row, self.column)
+    }
+}
+
 /// The largest magnitude among `entries`, or zero if there are none.
 #[inline]
 pub fn largest_entry(entries: &[Entry]) -> f64 {
@@ -32,6 +40,17 @@ impl<Key> Default for MatrixList<Key> {
 }
 
 impl<Key: Copy + Ord> MatrixList<Key> {
+    pub(super) fn with_capacity(entries: usize) -> Self {
+        Self { entries: Vec::with_capacity(entries), ..Self::default() }
+    }
+
+    /// The same matrices under other keys, which must increase strictly too.
+    pub(super) fn rekeyed<New: Ord>(self, new: impl Fn(Key) -> New) -> MatrixList<New> {
+        let keys: Vec<New> = self.keys.into_iter().map(new).collect();
+        debug_assert!(keys.is_sorted_by(|a, b| a < b));
+        MatrixList { keys, starts: self.starts, entries: self.entries }
+    }
+
     /// Appends a matrix, unless it has no entries.
     pub fn push(&mut self, key: Key, entries: impl IntoIterator<Item = Entry>) {
         debug_assert!(self.keys.last().is_none_or(|&last| last < key));

@@ -1,7 +1,11 @@
 //! Vectors and matrices as callers hold them, and the checks that make them parts of a model.
 
+use std::iter::zip;
+
 use super::Entry;
-use crate::sparse::{Index, RowBuilder, Sparse, check_entry, not_finite, repeated_entry};
+use crate::sparse::{
+    Index, RowBuilder, Sparse, check_entry, check_triplet_lengths, not_finite, repeated_entry,
+};
 use crate::{Error, Kind, Result};
 
 pub fn check_length(argument: &str, length: usize, expected: usize) -> Result<()> {
@@ -77,29 +81,41 @@ impl Matrix<'_> {
     /// Sparse input costs time for its entries alone, since one inequality can have thousands of
     /// large matrices with a few entries each.
     pub fn upper_triangle(&self, argument: &str) -> Result<Vec<Entry>> {
-        let (indices, whole) = match self.layout {
-            Layout::Dense => return self.averaged(argument, self.dense_pairs(argument)?),
-            Layout::Triplets(indices) => (indices, false),
-            Layout::Summed(indices) => (indices, true),
-        };
-        let mut pairs = match indices {
-            Indices::Narrow(rows, columns) => self.sparse_pairs(argument, rows, columns, whole)?,
-            Indices::Wide(rows, columns) => self.sparse_pairs(argument, rows, columns, whole)?,
-        };
-        let place = |(entry, _): &Mirrored| (entry.row, entry.column);
-        pairs.sort_by_key(place);
-        if !whole && let Some(twice) = pairs.windows(2).find(|two| place(&two[0]) == place(&two[1])) {
-            return Err(repeated_entry(argument, twice[0].0.row as usize, twice[0].0.column as usize));
-        }
-        pairs.dedup_by(|later, kept| {
-            let same = place(later) == place(kept);
-            if same {
-                kept.0.value += later.0.value;
-                kept.1 += later.1;
+        match self.layout {
+            Layout::Triplets(Indices::Narrow(i, j)) => self.given_triangle(argument, i, j),
+            Layout::Triplets(Indices::Wide(i, j)) => self.given_triangle(argument, i, j),
+            Layout::Summed(Indices::Narrow(i, j)) => {
+                self.averaged(argument, self.summed_pairs(argument, i, j)?)
             }
-            same
-        });
-        self.averaged(argument, pairs)
+            Layout::Summed(Indices::Wide(i, j)) => {
+                self.averaged(argument, self.summed_pairs(argument, i, j)?)
+            }
+            Layout::Dense => self.averaged(argument, self.dense_pairs(argument)?),
+        }
+    }
+
+    /// The nonzeros of triplets that must lie in the upper triangle, each position once.
+    fn given_triangle<I: Index>(&self, argument: &str, rows: &[I], columns: &[I]) -> Result<Vec<Entry>> {
+        check_triplet_lengths(argument, rows.len(), columns.len(), self.values.len())?;
+        let mut entries = Vec::with_capacity(self.values.len());
+        for (k, ((&i, &j), &value)) in zip(zip(rows, columns), self.values).enumerate() {
+            let (row, column) = check_entry(argument, self.shape, k, (i.into(), j.into()), value)?;
+            if row > column {
+                let template = "{argument}: entry {position} is at row {row}, column {column}, below the \
+                                diagonal; triplets give the upper triangle only";
+                let error = Error::new(Kind::Entry, template).text("argument", argument);
+                return Err(error.index("position", k).index("row", row).index("column", column));
+            }
+            entries.push(Entry { row, column, value });
+        }
+        if !entries.is_sorted_by(|a, b| a.position() < b.position()) {
+            entries.sort_unstable_by_key(Entry::position);
+            if let Some(twice) = entries.windows(2).find(|two| two[0].position() == two[1].position()) {
+                return Err(repeated_entry(argument, twice[0].row as usize, twice[0].column as usize));
+            }
+        }
+        entries.retain(|entry| entry.value != 0.0);
+        Ok(entries)
     }
 
     fn check_dense(&self, argument: &str) -> Result<()> {
@@ -123,29 +139,25 @@ impl Matrix<'_> {
         Ok(pairs)
     }
 
-    fn sparse_pairs<I: Index>(
-        &self,
-        argument: &str,
-        rows: &[I],
-        columns: &[I],
-        whole: bool,
-    ) -> Result<Vec<Mirrored>> {
-        crate::sparse::check_triplet_lengths(argument, rows.len(), columns.len(), self.values.len())?;
-        let pair = |(k, &value): (usize, &f64)| {
-            let (row, column) =
-                check_entry(argument, self.shape, k, (rows[k].into(), columns[k].into()), value)?;
-            if row <= column {
-                Ok((Entry { row, column, value }, if whole && row < column { 0.0 } else { value }))
-            } else if whole {
-                Ok((Entry { row: column, column: row, value: 0.0 }, value))
-            } else {
-                let template = "{argument}: entry {position} is at row {row}, column {column}, below the \
-                                diagonal; triplets give the upper triangle only";
-                let error = Error::new(Kind::Entry, template).text("argument", argument);
-                Err(error.index("position", k).index("row", row).index("column", column))
+    /// The triplets of a whole matrix, with the repeats of each position added up in the order given.
+    fn summed_pairs<I: Index>(&self, argument: &str, rows: &[I], columns: &[I]) -> Result<Vec<Mirrored>> {
+        check_triplet_lengths(argument, rows.len(), columns.len(), self.values.len())?;
+        let mut pairs = Vec::with_capacity(self.values.len());
+        for (k, ((&i, &j), &given)) in zip(zip(rows, columns), self.values).enumerate() {
+            let (i, j) = check_entry(argument, self.shape, k, (i.into(), j.into()), given)?;
+            let (value, mirror) = (if i <= j { given } else { 0.0 }, if i >= j { given } else { 0.0 });
+            pairs.push((Entry { row: i.min(j), column: i.max(j), value }, mirror));
+        }
+        pairs.sort_by_key(|(entry, _)| entry.position());
+        pairs.dedup_by(|later, kept| {
+            let same = later.0.position() == kept.0.position();
+            if same {
+                kept.0.value += later.0.value;
+                kept.1 += later.1;
             }
-        };
-        self.values.iter().enumerate().map(pair).collect()
+            same
+        });
+        Ok(pairs)
     }
 
     /// The mean of each entry and its mirror, if they differ by no more than rounding explains: half the
@@ -159,7 +171,7 @@ impl Matrix<'_> {
         }
         let largest = pairs.iter().fold(0.0, |largest: f64, (entry, _)| largest.max(entry.value.abs()));
         let root_of_diagonal = |i| {
-            let found = pairs.binary_search_by_key(&(i, i), |(entry, _)| (entry.row, entry.column));
+            let found = pairs.binary_search_by_key(&(i, i), |(entry, _)| entry.position());
             found.map_or(0.0, |k| pairs[k].1.abs().sqrt())
         };
         let gap = |(entry, mirror): &Mirrored| (entry.value - mirror).abs();

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::input::{Layout, Matrix, check_finite, check_length};
 use super::{Bounds, Entry, LinearConstraints, MatrixInequality, MatrixList, Model, Objective, limits};
-use crate::sparse::{RowBuilder, Sparse};
+use crate::linalg::memory::ensure_fits;
+use crate::sparse::{RowBuilder, Sparse, not_finite};
 use crate::{Error, Kind, Result};
 
 const BOUND_NAMES: [&str; 2] = ["lower", "upper"];
@@ -130,7 +131,7 @@ impl Model {
             error.index("first", as_given(key).0).index("second", as_given(key).1)
         };
         let name = |key| format!("Q[{}, {}]", as_given(key).0, as_given(key).1);
-        let bilinear = merged_pairs(&block.checked_list(keyed.collect::<Result<_>>()?, name, repeated)?)?;
+        let bilinear = merged_pairs(block.checked_list(keyed.collect::<Result<_>>()?, name, repeated)?)?;
         Arc::make_mut(&mut self.blocks[number as usize]).bilinear = bilinear;
         Ok(())
     }
@@ -193,7 +194,10 @@ impl MatrixInequality {
         if let Some(twice) = terms.windows(2).find(|two| two[0].0 == two[1].0) {
             return Err(repeated(twice[0].0));
         }
-        let mut list = MatrixList::default();
+        let triplets = terms.iter().filter(|(_, matrix)| matches!(matrix.layout, Layout::Triplets(_)));
+        let expected: usize = triplets.map(|(_, matrix)| matrix.values.len()).sum();
+        ensure_fits(expected as f64 * size_of::<Entry>() as f64, "the matrix inequality")?;
+        let mut list = MatrixList::with_capacity(expected);
         for (key, matrix) in terms {
             list.push(key, self.checked_entries(&name(key), matrix)?);
         }
@@ -202,18 +206,21 @@ impl MatrixInequality {
 }
 
 /// One matrix for each `(i, j)`, from a list that may hold two.
-fn merged_pairs(terms: &MatrixList<(u32, u32, bool)>) -> Result<MatrixList<(u32, u32)>> {
+fn merged_pairs(terms: MatrixList<(u32, u32, bool)>) -> Result<MatrixList<(u32, u32)>> {
+    let pair = |(i, j, _)| (i, j);
+    if terms.keys().is_sorted_by(|&a, &b| pair(a) < pair(b)) {
+        return Ok(terms.rekeyed(pair));
+    }
     let (terms, mut merged): (Vec<_>, _) = (terms.iter().collect(), MatrixList::default());
-    let place = |entry: &Entry| (entry.row, entry.column);
-    for same_pair in terms.chunk_by(|(a, _), (b, _)| (a.0, a.1) == (b.0, b.1)) {
-        let (i, j, _) = same_pair[0].0;
+    for same_pair in terms.chunk_by(|a, b| pair(a.0) == pair(b.0)) {
+        let (i, j) = pair(same_pair[0].0);
         let mut entries: Vec<Entry> = same_pair.iter().flat_map(|(_, entries)| *entries).copied().collect();
-        entries.sort_by_key(place);
+        entries.sort_by_key(Entry::position);
         let sum = |same: &[Entry]| Entry { value: same.iter().map(|entry| entry.value).sum(), ..same[0] };
-        let sums: Vec<Entry> = entries.chunk_by(|a, b| place(a) == place(b)).map(sum).collect();
+        let sums: Vec<Entry> = entries.chunk_by(|a, b| a.position() == b.position()).map(sum).collect();
         if let Some(Entry { row, column, value }) = sums.iter().find(|entry| !entry.value.is_finite()) {
             let argument = format!("Q[{i}, {j}] + Q[{j}, {i}]");
-            return Err(crate::sparse::not_finite(&argument, *row as usize, *column as usize, *value));
+            return Err(not_finite(&argument, *row as usize, *column as usize, *value));
         }
         merged.push((i, j), sums.into_iter().filter(|entry| entry.value != 0.0));
     }

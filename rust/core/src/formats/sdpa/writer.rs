@@ -49,6 +49,6 @@ fn write_model(text: &mut String, model: &Model) -> fmt::Result {
 fn padding(block: &MatrixInequality) -> impl Iterator<Item = Entry> {
     let hollow = block.order > 2 * (block.constant.len() + block.linear.entries().len());
     (0..if hollow { block.order as u32 } else { 0 })
-        .filter(|&i| block.constant.binary_search_by_key(&(i, i), |entry| (entry.row, entry.column)).is_err())
+        .filter(|&i| block.constant.binary_search_by_key(&(i, i), Entry::position).is_err())
         .map(|i| Entry { row: i, column: i, value: 0.0 })
 }
