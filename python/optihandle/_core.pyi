@@ -170,12 +170,12 @@ def set_nonlinear_objective(handle: Handle, f: object, gradient: object) -> None
 def set_nonlinear_constraints(
     handle: Handle,
     g: object,
-    lower: NDArray[np.float64],
-    upper: NDArray[np.float64],
+    lower: _Reals,
+    upper: _Reals,
     broadcast: bool,
     jacobian: object,
-    pattern: tuple[NDArray[np.int64], NDArray[np.int64]] | None,
+    pattern: tuple[_Integers, _Integers] | None,
 ) -> None: ...
 def set_lagrangian_hessian(
-    handle: Handle, hessian: object, pattern: tuple[NDArray[np.int64], NDArray[np.int64]] | None
+    handle: Handle, hessian: object, pattern: tuple[_Integers, _Integers] | None
 ) -> None: ...

@@ -66,7 +66,6 @@ fn read_mps_document<'py>(
     document.set_item("row_upper", PyArray1::from_vec(py, file.row_bounds.upper))?;
     document.set_item("integers", file.integers)?;
     document.set_item("headers", file.headers)?;
-    document.set_item("fixed", file.fixed)?;
     Ok(document)
 }
 

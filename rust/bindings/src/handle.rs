@@ -5,7 +5,7 @@
 
 use optihandle_core::Result;
 use optihandle_core::model::input::check_length;
-use optihandle_core::model::{Handle, Model, Options, Snapshot, Update, limits};
+use optihandle_core::model::{Handle, Model, Names, Options, Snapshot, Update, limits};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -113,7 +113,7 @@ impl PyHandle {
             {
                 check_length(argument, names.len(), if names.is_empty() { 0 } else { count })?;
             }
-            model.names = optihandle_core::model::Names { problem, objective, variables, rows }.into();
+            model.names = Names { problem, objective, variables, rows }.into();
             Ok(())
         })
     }

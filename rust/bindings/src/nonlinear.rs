@@ -6,16 +6,16 @@
 use std::sync::Arc;
 
 use numpy::PyArray1;
+use optihandle_core::model::Bounds;
 use optihandle_core::model::input::{Matrix, check_length};
 use optihandle_core::model::nonlinear::{self, Callback, Constraints, Function, Pattern};
-use optihandle_core::model::{Bounds, Model, Options};
 use optihandle_core::sparse::Sparse;
 use optihandle_core::{Error, Kind, Result};
 use pyo3::prelude::*;
 use pyo3::types::PyWeakrefReference;
 
 use crate::arrays::{Integers, PyMatrix, Reals};
-use crate::errors::{OrRaise, carry, caught};
+use crate::errors::{OrRaise, carry};
 use crate::handle::PyHandle;
 
 type Positions<'py> = (Integers<'py>, Integers<'py>);
@@ -78,10 +78,6 @@ fn derivative(
     Ok(whole(name, result.extract::<PyMatrix>()?.view()?))
 }
 
-fn edit(handle: &PyHandle, change: impl FnOnce(&mut Model, &Options) -> Result<()>) -> PyResult<()> {
-    caught(|| handle.0.edit(change)).or_raise()
-}
-
 #[pyfunction]
 fn set_nonlinear_objective(
     handle: &PyHandle,
@@ -91,7 +87,7 @@ fn set_nonlinear_objective(
     let nvar = handle.snapshot()?.model.nvar;
     let value = Weak::new(f)?.of_point(|_, result| result.extract().map(Ok));
     let gradient = gradient.map(Weak::new).transpose()?.map(|gradient| gradient.vector(Some(nvar)));
-    edit(handle, |model, _| model.set_nonlinear_objective(Function { value, gradient }))
+    handle.edit(|model, _| model.set_nonlinear_objective(Function { value, gradient }))
 }
 
 #[pyfunction]
@@ -118,7 +114,7 @@ fn set_nonlinear_constraints(
             derivative(name, result, listed.as_deref(), nonlinear::jacobian_from)
         })
     });
-    edit(handle, |model, options| {
+    handle.edit(|model, options| {
         let bounds = Bounds::checked(["lower", "upper"], shape.0, lower, upper, options.infinite_bound_size)?;
         model.set_nonlinear_constraints(Constraints { values, bounds, broadcast, jacobian, pattern })
     })
@@ -145,7 +141,7 @@ fn set_lagrangian_hessian(
             derivative(&weak.name, result, pattern.as_ref(), nonlinear::hessian_from)
         })
     });
-    edit(handle, |model, _| model.set_lagrangian_hessian(hessian))
+    handle.edit(|model, _| model.set_lagrangian_hessian(hessian))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

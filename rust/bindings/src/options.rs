@@ -1,10 +1,10 @@
 //! Option values to and from Python, and the table for the CLI, the NAG layer and the manual.
 
 use optihandle_core::model::Options;
-use optihandle_core::model::options::{Effect, Range, TABLE, Value, find};
+use optihandle_core::model::options::{Declaration, Effect, Range, TABLE, Value, find};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyString};
+use pyo3::types::{PyDict, PyFloat, PyString};
 
 use crate::errors::OrRaise;
 
@@ -14,7 +14,7 @@ pub fn from_python(value: &Bound<'_, PyAny>) -> PyResult<Value> {
         Value::Unset
     } else if let Ok(text) = value.cast::<PyString>() {
         Value::Text(text.to_string_lossy().into_owned())
-    } else if let Ok(real) = value.cast::<pyo3::types::PyFloat>() {
+    } else if let Ok(real) = value.cast::<PyFloat>() {
         Value::Real(real.value())
     } else if let Ok(flag) = value.extract() {
         Value::Flag(flag)
@@ -52,7 +52,7 @@ pub fn option_named(text: &str) -> PyResult<&'static str> {
 
 #[pyfunction]
 pub fn option_table(py: Python<'_>) -> PyResult<Vec<Bound<'_, PyDict>>> {
-    let describe = |option: &optihandle_core::model::options::Declaration| {
+    let describe = |option: &Declaration| {
         let row = PyDict::new(py);
         row.set_item("name", option.name)?;
         row.set_item("nag_name", Some(option.nag_name).filter(|name| !name.is_empty()))?;

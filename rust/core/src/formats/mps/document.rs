@@ -40,8 +40,6 @@ pub struct Document {
     pub selection: Selection,
     /// Each section's keyword and line.
     pub headers: Vec<(&'static str, u32)>,
-    /// Whether every line keeps to the fixed columns.
-    pub fixed: bool,
     pub warnings: Vec<String>,
 }
 

@@ -199,7 +199,7 @@ impl<'a> Draft<'a> {
         self.integer_line.get_or_insert(line);
     }
 
-    pub fn finish(self, fixed: bool) -> Parsed<Document> {
+    pub fn finish(self) -> Parsed<Document> {
         if self.columns.is_empty() {
             refuse!(Section, "COLUMNS is empty, so the problem has no variables");
         }
@@ -235,7 +235,6 @@ impl<'a> Draft<'a> {
             row_names,
             column_names,
             headers: self.headers,
-            fixed,
         })
     }
 

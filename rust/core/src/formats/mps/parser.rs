@@ -307,7 +307,7 @@ impl<'a> Parser<'a> {
     fn finish(self) -> Parsed<Document> {
         match self.draft.headers.last() {
             None => refuse!(Section, "the file holds no problem"),
-            Some(("ENDATA", _)) => self.draft.finish(self.layout == Layout::Fixed),
+            Some(("ENDATA", _)) => self.draft.finish(),
             Some((keyword, _)) => {
                 let message =
                     format!("the file ends inside {keyword} with no ENDATA, so it may be cut short");
