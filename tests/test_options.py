@@ -115,6 +115,8 @@ def test_resetting(reset):
         (("Outer Iterations Limit", 1), 11, "nearest is 'Outer Iteration Limit'"),
         (("infinite_bound_size" + "z" * 10**5, 1), 11, "nearest is 'infinite_bound_size'"),
         (("Print", 1), 11, "print_file, print_level"),
+        (("tolerance\udce9", 1), 11, "nearest is 'tolerance'"),
+        (("task = \udce9",), 17, "minimize, maximize"),
         (("", 1), 11, "no option"),
         (("verbose",), 12, "no '='"),
         (("threads", 1.5), 13, "integer"),
@@ -133,7 +135,7 @@ def test_resetting(reset):
         (("task =",), 17, "minimize, maximize"),
         (("verbose", "perhaps"), 17, "yes or no"),
     ],
-    ids=lambda value: str(value)[:40],
+    ids=lambda value: ascii(value)[:40],
 )
 def test_refusals(arguments, ifail, words):
     handle = oh.Handle(1)

@@ -7,7 +7,7 @@ use optihandle_core::Result;
 use optihandle_core::model::input::check_length;
 use optihandle_core::model::{Handle, Model, Names, Options, Snapshot, Update, limits};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyString};
 
 use crate::arrays::{Integers, PyMatrix, Reals, optional, unpack, views};
 use crate::errors::{OrRaise, caught, guarded};
@@ -207,17 +207,18 @@ impl PyHandle {
         Ok(Self(Handle::from_parts(model, options)))
     }
 
-    fn set_option(&self, name: &str, value: &Bound<'_, PyAny>) -> PyResult<()> {
-        let value = options::from_python(value)?;
-        caught(|| self.0.edit_options(|options| options.set(name, value))).or_raise()
+    fn set_option(&self, name: &Bound<'_, PyString>, value: &Bound<'_, PyAny>) -> PyResult<()> {
+        let (name, value) = (name.to_string_lossy(), options::from_python(value)?);
+        caught(|| self.0.edit_options(|options| options.set(&name, value))).or_raise()
     }
 
-    fn apply_option(&self, statement: &str) -> PyResult<()> {
-        caught(|| self.0.edit_options(|options| options.apply(statement))).or_raise()
+    fn apply_option(&self, statement: &Bound<'_, PyString>) -> PyResult<()> {
+        let statement = statement.to_string_lossy();
+        caught(|| self.0.edit_options(|options| options.apply(&statement))).or_raise()
     }
 
-    fn get_option<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
-        options::to_python(py, self.snapshot()?.options.get(name).or_raise()?)
+    fn get_option<'py>(&self, name: &Bound<'py, PyString>) -> PyResult<Bound<'py, PyAny>> {
+        options::to_python(name.py(), self.snapshot()?.options.get(&name.to_string_lossy()).or_raise()?)
     }
 
     fn given_options<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {

@@ -46,8 +46,8 @@ pub fn override_with(options: &mut Options, keywords: Option<&Bound<'_, PyDict>>
 
 /// The Python name of the option that `text` spells.
 #[pyfunction]
-pub fn option_named(text: &str) -> PyResult<&'static str> {
-    Ok(TABLE[find(text).or_raise()?].name)
+pub fn option_named(text: &Bound<'_, PyString>) -> PyResult<&'static str> {
+    Ok(TABLE[find(&text.to_string_lossy()).or_raise()?].name)
 }
 
 #[pyfunction]
