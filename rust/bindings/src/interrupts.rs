@@ -75,8 +75,9 @@ pub fn detached<T: Send>(py: Python<'_>, work: impl FnOnce(&Watch) -> Result<T> 
         exception: OnceLock::new(),
         cancelled: crate::batch::cancellation(),
     };
-    let outcome = py.detach(|| caught(|| work(&watch)));
-    watch.exception.into_inner().map_or_else(|| outcome.or_raise(), Err)
+    // Converted in any case, so that a callback's exception is not left behind for a later solve.
+    let outcome = py.detach(|| caught(|| work(&watch))).or_raise();
+    watch.exception.into_inner().map_or(outcome, Err)
 }
 
 enum Message<T> {
