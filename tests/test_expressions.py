@@ -1,6 +1,7 @@
 """Expressions agree with NumPy, compile to the right handle, and refuse what they cannot hold."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,6 @@ import optihandle
 from optihandle.expressions import (
     Problem,
     Solution,
-    Variable,
     block,
     diag,
     matrix,
@@ -93,23 +93,66 @@ def test_constant_on_the_left_gives_the_same_constraint(constant, fixed):
     assert (constant(S) == P).relation == "=="
 
 
-def test_plant_of_thirty_states_compiles_to_its_matrices():
+def plant(gain_first=False):
+    """Constants and variables of a dense plant, large enough for its products to hold linear forms."""
     rng, n = np.random.default_rng(1), 30
-    A0, B, C = rng.normal(size=(n, n)), rng.normal(size=(n, 2)), rng.normal(size=(3, n))
-    P, K = symmetric(n), matrix(2, 3)
-    A = A0 + B @ K @ C
-    problem = Problem(subject_to=A.T @ P + P @ A << -np.eye(n))
-    assert problem.variables == (P, K)
+    constants = {"A0": rng.normal(size=(n, n)), "B": rng.normal(size=(n, 2)), "C": rng.normal(size=(3, n))}
+    makers = [("P", lambda: symmetric(n, "P")), ("K", lambda: matrix(2, 3, "K"))][:: -1 if gain_first else 1]
+    return constants, {name: make() for name, make in [*makers, ("L", lambda: matrix(2, 3, "L"))]}
 
-    x, upper = rng.normal(size=problem.handle.nvar), np.zeros((n, n))
+
+def closed_loop(formula, names):
+    return eval(formula, globals() | names | {"A": names["A0"] + names["B"] @ names["K"] @ names["C"]})
+
+
+@pytest.mark.parametrize("gain_first", [False, True])
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "A.T @ P + P @ A + np.eye(30)",
+        "P @ B @ K @ C + C.T @ K.T @ B.T @ P",
+        "P @ A + (P @ A).T + P @ B @ L @ C + (P @ B @ L @ C).T",
+        "np.block([[A.T @ P + P @ A, (P @ A)[:, 3:5]], [(A.T @ P)[3:5], K @ K.T]])",
+        "(A0 + A0.T) * (A.T @ P + P @ A) / 3",
+        "A.T @ P + P @ A + P[0, 1] * K[1, 2] * np.eye(30)",
+        "A.T @ P + P @ A + A.T @ A",
+        "B.T @ (A.T @ P + P @ A) @ B",
+        "A.T @ (P + A0) + (P + A0.T) @ A",
+        "P @ A - (A.T @ P).T + P",
+        "sum(P @ (A + k * A0) + (A + k * A0).T @ P for k in range(5))",
+        "np.triu(np.ones((30, 30))) * (P @ A) + np.tril(np.ones((30, 30))) * (A.T @ P)",
+    ],
+)
+def test_plant_of_thirty_states_compiles_to_its_matrices(formula, gain_first):
+    constants, variables = plant(gain_first)
+    expression = closed_loop(formula, constants | variables)
+    problem = Problem(subject_to=[expression >> 0, variables["L"] >= 0])
+    assert problem.variables == tuple(variables.values())
+
+    x, upper = np.random.default_rng(2).normal(size=problem.handle.nvar), np.zeros(expression.shape)
     stored = problem.handle._core.export()["blocks"][0]
     (i, *linear), (j, k, *bilinear) = stored["linear"], stored["bilinear"]
     for factors, (counts, values, rows, columns) in (np.append(x, -1)[i], linear), (x[j] * x[k], bilinear):
         np.add.at(upper, (rows, columns), np.repeat(factors, counts) * values)
-    p, a = np.zeros((n, n)), A0 + B @ x[-6:].reshape(2, 3) @ C
-    p[np.triu_indices(n)] = x[:-6]
-    p += np.triu(p, 1).T
-    assert_allclose(upper, np.triu(-a.T @ p - p @ a - np.eye(n)), atol=1e-9)
+    solution = Solution(problem, SimpleNamespace(x=x))
+    expected = closed_loop(formula, constants | {name: solution[v] for name, v in variables.items()})
+    assert_allclose(upper, np.triu(expected), atol=1e-9)
+    assert_allclose(solution[expression], expected, atol=1e-9)
+
+
+def test_large_product_is_checked_like_a_small_one():
+    constants, variables = plant()
+    names = constants | variables
+    with pytest.raises(optihandle.MatrixError, match=r"coefficient of P\[\d+, \d+\] \* K\[\d, \d\]"):
+        Problem(subject_to=closed_loop("A0.T @ P + P @ A", names) << 0)
+    with pytest.raises(optihandle.UnsupportedError, match="degree 3"):
+        closed_loop("P @ A @ P", names)
+    assert closed_loop("P @ A - (A.T @ P).T + P", names).degree == 1
+
+
+def test_long_inner_dimension_is_summed_at_once():
+    X, tall = matrix(10, 3), np.random.default_rng(3).normal(size=(500, 10))
+    assert len(((tall @ X).T @ (tall @ X))._expanded) == 30 * 30
 
 
 def test_doubling_an_expression_does_not_double_its_terms():
@@ -120,7 +163,7 @@ def test_doubling_an_expression_does_not_double_its_terms():
 
 
 def test_variables_made_after_very_many_others(monkeypatch):
-    monkeypatch.setattr(Variable, "_next_unknown", 2**45)
+    monkeypatch.setattr("optihandle.expressions._terms._next_unknown", 2**45)
     x = vector(4)
     assert_allclose(Problem(minimize=sum_squares(A @ x - c)).solve()[x], np.linalg.solve(A, c), atol=1e-5)
 

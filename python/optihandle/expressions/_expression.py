@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Indices, Reals, reals
 from .._errors import ArgumentTypeError, ShapeError, SizeError, UnsupportedError, VectorError
-from ._terms import ONE, DegreeTooHigh, Terms, matmul, multiply
+from ._forms import matmul_with_forms, substituted
+from ._terms import ONE, DegreeTooHigh, Terms, matmul, multiply, new_unknowns
 
 Shape: TypeAlias = tuple[int, ...]
 Operand: TypeAlias = Union["Expression", ArrayLike]
@@ -36,8 +36,13 @@ class Expression:
         self.shape = shape
         self._terms = terms
         self._variables: dict[int, Variable] = {}
+        # Of the linear forms that `_terms` may hold as unknowns, each set under the first of its names.
+        self._definitions: dict[int, Terms] = {}
+        # Two affine matrices whose product this is.
+        self._factors: tuple[Expression, Expression] | None = None
         for operand in operands:
             self._variables |= operand._variables
+            self._definitions |= operand._definitions
         # How many terms there were when like ones were last summed.
         self._collected_size = len(terms)
 
@@ -49,9 +54,14 @@ class Expression:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def _expanded(self) -> Terms:
+        """The terms in the variables' own unknowns."""
+        return substituted(self._terms, self._definitions.values()) if self._definitions else self._terms
+
     @cached_property
     def _collected(self) -> Terms:
-        return self._terms.collected()
+        return self._expanded.collected()
 
     @property
     def degree(self) -> int:
@@ -165,6 +175,11 @@ class Expression:
         if not self.shape or not right.shape or self.shape[-1] != right.shape[0]:
             hint = "" if self.shape and right.shape else "; use * with a scalar"
             raise ShapeError(f"cannot multiply the shapes {self.shape} and {right.shape} with @{hint}")
+        # `P @ B @ K @ C` is taken as `(P @ B) @ (K @ C)`, whose factors have far fewer terms than itself.
+        if self._factors and not right._variables:
+            return self._factors[0] @ (self._factors[1] @ right)
+        if self.degree == right.degree == 1 and self.ndim == right.ndim == 2:
+            return _affine_product(self, right)
         shape, columns = self.shape[:-1] + right.shape[1:], math.prod(right.shape[1:])
         return _product(self, right, shape, lambda a, b: matmul(a, b, right.shape[0], columns))
 
@@ -199,9 +214,6 @@ class Expression:
 class Variable(Expression):
     """An unknown scalar, vector or matrix. `scalar`, `vector`, `matrix` and `symmetric` make one."""
 
-    _lock = threading.Lock()
-    _next_unknown = ONE + 1
-
     def __init__(self, shape: Shape, *, symmetric: bool = False, name: str | None = None) -> None:
         if not all(isinstance(length, int | np.integer) and length > 0 for length in shape):
             raise SizeError(f"the dimensions of a variable are positive integers, not {shape}")
@@ -214,9 +226,7 @@ class Variable(Expression):
             rows, columns = np.triu_indices(shape[0])
             self._layout[rows, columns] = self._layout[columns, rows] = np.arange(len(rows))
         self._count = int(self._layout.max()) + 1
-        with Variable._lock:
-            self._first = Variable._next_unknown
-            Variable._next_unknown += self._count
+        self._first = new_unknowns(self._count)
         self.name = name or ("x".join(map(str, shape)) + " variable" if shape else "scalar variable")
         size = self._layout.size
         unknowns = self._first + self._layout.ravel()
@@ -298,6 +308,14 @@ def _product(
             f"the product of {left!r} and {right!r} has degree {left.degree + right.degree}, and the most "
             "is 2; a Schur complement or another variable can lower it"
         ) from None
+
+
+def _affine_product(left: Expression, right: Expression) -> Expression:
+    terms, forms = matmul_with_forms(left._collected, right._collected, *right.shape)
+    product = Expression((left.shape[0], right.shape[1]), terms, [left, right])
+    product._definitions = {int(forms.entry.min()): forms} if len(forms) else {}
+    product._factors = left, right
+    return product
 
 
 def _entrywise(left: Expression, right: Expression, relation: Literal[">=", "=="]) -> Constraint:

@@ -14,9 +14,11 @@ from .._errors import ArgumentTypeError, MatrixError, ShapeError, SizeError, Uns
 from .._handle import Handle
 from .._result import Result, Status
 from .._rows import scaled
-from ._compile import ASYMMETRY, Constraints, Unknowns, set_objective
+from ._compile import Constraints, set_objective
 from ._expression import Constraint, Expression, Operand, Variable, as_expression, real_array
+from ._inequality import ASYMMETRY
 from ._terms import totals
+from ._unknowns import Unknowns
 
 
 class Problem:
@@ -114,7 +116,7 @@ class Solution:
     def __getitem__(self, expression: Expression) -> Any:
         """The value of a variable or of an expression: a float for a scalar, and otherwise an array."""
         expression = as_expression(expression)
-        unknowns, terms = self._problem._unknowns, expression._terms
+        unknowns, terms = self._problem._unknowns, expression._expanded
         unknowns.require(expression)
         factors = (
             self._x_and_one[unknowns.positions(terms.low)] * self._x_and_one[unknowns.positions(terms.high)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,17 @@ from .._arrays import Indices, Reals
 
 ONE = 0
 """The unknown that stands for the number 1, so that every term has two factors."""
+
+_lock = threading.Lock()
+_next_unknown = ONE + 1
+
+
+def new_unknowns(count: int) -> int:
+    """The first of `count` unknowns that nothing in this process has used."""
+    global _next_unknown
+    with _lock:
+        _next_unknown += count
+        return _next_unknown - count
 
 
 def sort(*keys: Indices) -> tuple[Indices, Indices]:
@@ -146,6 +158,12 @@ def multiply(left: Terms, right: Terms, size: int) -> Terms:
     return _times(left, i, right, j, left.entry[i], left.value[i] * right.value[j])
 
 
+def count_pairs(left: Terms, right: Terms, inner: int, columns: int) -> int:
+    """How many products of two terms `matmul` has to sum."""
+    in_column = np.bincount(left.entry % max(inner, 1), minlength=inner)
+    return int(in_column @ np.bincount(right.entry // max(columns, 1), minlength=inner))
+
+
 def matmul(left: Terms, right: Terms, inner: int, columns: int) -> Terms:
     """The product of a matrix with `inner` columns and an `inner × columns` one, both collected.
 
@@ -157,8 +175,7 @@ def matmul(left: Terms, right: Terms, inner: int, columns: int) -> Terms:
     left_groups, left_members = group(left.low, left.high, row)
     right_groups, right_members = group(right.low, right.high, column)
     height, width = len(left_members), len(right_members)
-    pairs = np.bincount(left_inner, minlength=inner) @ np.bincount(right_inner, minlength=inner)
-    if (height + width) * inner + height * width < pairs:
+    if (height + width) * inner + height * width < count_pairs(left, right, inner, columns):
         dense_left, dense_right = np.zeros((height, inner)), np.zeros((inner, width))
         dense_left[left_groups, left_inner] = left.value
         dense_right[right_inner, right_groups] = right.value
