@@ -38,6 +38,8 @@ class Constraints:
         self._spans: dict[Constraint, slice] = {}
         entrywise, count = [], 0
         for number, constraint in enumerate(constraints):
+            if constraint in self._blocks or constraint in self._spans:
+                continue
             expression = constraint.expression
             if constraint.relation == ">>" and expression.size > 1:
                 self._blocks[constraint] = add_inequality(

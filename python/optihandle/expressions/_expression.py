@@ -166,7 +166,7 @@ class Expression:
         return self * (1 / values)
 
     def __pow__(self, exponent: int) -> Expression:
-        if exponent not in (1, 2):
+        if np.ndim(exponent) or exponent not in (1, 2):
             raise UnsupportedError(f"the entrywise power of an expression is 1 or 2, not {exponent}")
         return self * self if exponent == 2 else self
 
@@ -260,6 +260,8 @@ def real_array(value: object, what: str, infinite: float | None = None) -> Reals
     """`value` as a dense array of finite reals. `infinite` is the one infinity that may occur in it."""
     if isinstance(value, list | tuple) and _holds_expression(value):
         raise ArgumentTypeError(f"{what} is a list with expressions in it; block() joins expressions")
+    if isinstance(value, np.ndarray) and value.dtype == object and _holds_expression(value.ravel().tolist()):
+        raise ArgumentTypeError(f"{what} is an array of expressions, as `A.dot(x)` makes; write `A @ x`")
     array = reals(what, value)
     unusable = ~np.isfinite(array) & (array != infinite)
     if unusable.any():

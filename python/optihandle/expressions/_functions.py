@@ -62,7 +62,9 @@ def block(rows: Sequence[Sequence[Operand | None]]) -> Expression:
     `0` or `None` is a zero block of the size that its neighbours leave. Another scalar is 1 × 1. A vector is
     a column where that fits, and otherwise a row.
     """
-    if not rows or not all(isinstance(row, list | tuple) and len(row) == len(rows[0]) > 0 for row in rows):
+    if not len(rows) or not all(
+        isinstance(row, list | tuple) and len(row) == len(rows[0]) > 0 for row in rows
+    ):
         raise ShapeError("block takes a list of rows, each a list with the same number of blocks")
     given = {
         (i, j): as_expression(b) for i, row in enumerate(rows) for j, b in enumerate(row) if b is not None

@@ -58,7 +58,7 @@ class Problem:
             set_objective(self.handle, self._unknowns, objective._collected)
         if maximize is not None:
             self.handle.set_option("task", "maximize")
-        self._constraints = Constraints(self.handle, self._unknowns, list(dict.fromkeys(constraints)))
+        self._constraints = Constraints(self.handle, self._unknowns, constraints)
 
     def solve(self, start: Mapping[Variable, ArrayLike] | Solution | None = None, **options: Any) -> Solution:
         """Solves from `start`, in which a variable that is left out is zero.
