@@ -152,3 +152,31 @@ def test_options_and_failures(capsys):
 def test_mistake_is_named(arguments, words):
     with pytest.raises(optihandle.OptiHandleError, match=words):
         minimize(rosen, [0, 0], method=scipy_method, **arguments)
+
+
+def test_function_that_writes_to_x_does_not_move_the_other_constraints():
+    def shifted(x):
+        x -= 1
+        return 5 - x[1]
+
+    constraints = [{"type": "ineq", "fun": shifted}, {"type": "ineq", "fun": lambda x: 0.5 - x[0]}]
+    answer = minimize(rosen, [0, 0], method=scipy_method, constraints=constraints)
+    assert_allclose(answer.x, [0.5, 0.25], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        lambda: {"bounds": zip([None, None], [0.5, None], strict=True)},
+        lambda: {"bounds": [(None, np.array([0.5])), (-1, 1)]},
+        lambda: {"bounds": [], "constraints": iter([{"type": "ineq", "fun": lambda x: 0.5 - x[0]}])},
+        lambda: {"constraints": np.array([LinearConstraint([1, 0], ub=0.5)])},
+    ],
+)
+def test_limits_in_any_iterable(limit):
+    assert_allclose(minimize(rosen, [0, 0], method=scipy_method, **limit()).x, [0.5, 0.25], atol=1e-5)
+
+
+def test_objective_that_is_a_vector_is_named():
+    with pytest.raises(optihandle.ShapeError, match="the objective"):
+        minimize(lambda x: x, [0, 0], method=scipy_method)

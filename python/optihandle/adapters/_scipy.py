@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,10 +59,7 @@ def scipy_method(
     bounds, signed as in `trust-constr`, and `result`, the `optihandle.Result`.
     """
     x0 = np.asarray(x0, dtype=float)
-    listed = (
-        constraints if isinstance(constraints, Sequence) else [] if constraints is None else [constraints]
-    )
-    parts = [_standard_form(constraint, k, x0) for k, constraint in enumerate(listed)]
+    parts = [_standard_form(constraint, k, x0) for k, constraint in enumerate(_listed(constraints))]
     linear = [part for part in parts if part.function is None]
     nonlinear = [part for part in parts if part.function is not None]
     if not callable(hess):
@@ -70,7 +67,7 @@ def scipy_method(
 
     handle = Handle(x0.size)
     handle.set_nonlinear_objective(
-        lambda x: np.asarray(fun(x, *args)).item(), (lambda x: jac(x, *args)) if callable(jac) else None
+        lambda x: _unwrapped(fun(x, *args)), (lambda x: jac(x, *args)) if callable(jac) else None
     )
     if bounds is not None:
         handle.set_bounds(*_bounds(bounds, x0.size))
@@ -93,13 +90,26 @@ def scipy_method(
     return answer
 
 
+def _listed(constraints: Any) -> Iterable[Any]:
+    if isinstance(constraints, Iterable) and not isinstance(constraints, dict):
+        return constraints
+    return [] if constraints is None else [constraints]
+
+
+def _unwrapped(value: Any) -> Any:
+    """SciPy takes an array with one entry for a number."""
+    array = np.asarray(value)
+    return array.item() if array.size == 1 else array
+
+
 def _bounds(bounds: Any, nvar: int) -> tuple[Any, Any]:
     if hasattr(bounds, "lb"):
         sides = bounds.lb, bounds.ub
     else:
+        pairs = list(bounds) or [(None, None)]
         sides = (
-            [-np.inf if low is None else low for low, _ in bounds],
-            [np.inf if high is None else high for _, high in bounds],
+            [-np.inf if low is None else _unwrapped(low) for low, _ in pairs],
+            [np.inf if high is None else _unwrapped(high) for _, high in pairs],
         )
     return _spread(sides[0], nvar, "bounds"), _spread(sides[1], nvar, "bounds")
 
@@ -130,11 +140,12 @@ def _standard_form(constraint: Any, number: int, x0: Reals) -> _Constraint:
     else:
         raise VectorError(f"{name} is no LinearConstraint, NonlinearConstraint or dict with a 'fun'")
     size = np.size(function(x0.copy(), *args))
+    # One x serves all constraints in turn, and a function may write to its argument.
     return _Constraint(
         _spread(sides[0], size, name),
         _spread(sides[1], size, name),
-        function=lambda x: np.ravel(function(x, *args)),
-        jacobian=(lambda x: jacobian(x, *args)) if callable(jacobian) else None,
+        function=lambda x: np.ravel(function(x.copy(), *args)),
+        jacobian=(lambda x: jacobian(x.copy(), *args)) if callable(jacobian) else None,
         hessian=hessian if callable(hessian) else None,
     )
 
@@ -169,7 +180,7 @@ def _set_nonlinear_constraints(handle: Handle, parts: list[_Constraint]) -> None
 
 
 def _from_products(hessp: Callable[..., Any]) -> Callable[..., Reals]:
-    return lambda x, *args: np.array([hessp(x, unit, *args) for unit in np.eye(len(x))])
+    return lambda x, *args: np.array([hessp(x.copy(), unit, *args) for unit in np.eye(len(x))])
 
 
 def _lagrangian_hessian(
@@ -184,9 +195,9 @@ def _lagrangian_hessian(
         return sparse.csr_array(matrix) if sparse.issparse(matrix) else np.atleast_2d(matrix)
 
     def hessian(x: Reals, sigma: float, weights: Reals) -> Any:
-        total = sigma * explicit(objective(x))
+        total = sigma * explicit(objective(x.copy()))
         for part, own in zip(parts, _split(weights, parts), strict=False):
-            total = total + explicit(part.hessian(x, own))
+            total = total + explicit(part.hessian(x.copy(), own))
         return total
 
     return hessian
