@@ -270,3 +270,11 @@ def test_reader_faults(tmp_path):
         opt.sdp_read_sdpa(io.StringIO("1\n1\n2\n1\n1 1 3 3 1\n"), 9, 9, 9)
     with fails(199, "cannot be read"):
         opt.sdp_read_sdpa(tmp_path / "absent", 9, 9, 9)
+
+
+def test_options_that_cannot_be_listed_are_not_set():
+    handle = opt.handle_init(1)
+    file = io.StringIO("Begin\nTask = Maximize\nList = Yes\nPrint File = 999999\nEnd\n")
+    with fails(199, "unit 999999"):
+        opt.handle_opt_set_file(handle, file)
+    assert (value(handle, "Task"), value(handle, "Print File")) == ("Minimize", 6)

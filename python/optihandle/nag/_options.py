@@ -7,8 +7,7 @@ from typing import Any
 
 from .._core import option_named, option_table, read_option_lines
 from .._errors import OptiHandleError
-from .._handle import Handle
-from ._errors import NagTypeError, NagValueError, routine
+from ._errors import NagTypeError, NagValueError, one_based_message, routine
 from ._handle import NagHandle, opened
 from ._units import FileObjManager, Output, read
 
@@ -47,26 +46,39 @@ def _text(optstr: object) -> str:
     return optstr
 
 
-def _settable(handle: NagHandle) -> Handle:
+def _check_idle(handle: NagHandle) -> None:
     if opened(handle).busy:
         raise NagValueError("options cannot be set while a solver is running", 2)
-    return handle.model
 
 
-def _apply(handle: NagHandle, statement: str, name: str, io_manager: FileObjManager | None) -> None:
-    model = handle.model
-    model._core.apply_option(statement)
-    option, has_value, _ = statement.partition("=")
-    handle.chosen = {own: v for own, v in handle.chosen.items() if has_value and own != option_named(option)}
-    if model.get_option("list") and (unit := model.get_option("print_file")) >= 0:
-        Output(unit, name, io_manager).write([" ".join(statement.split())])
+def _apply(
+    handle: NagHandle, statements: list[tuple[str, str]], name: str, io_manager: FileObjManager | None
+) -> None:
+    """Obeys all statements or none. Each comes after its place, which starts the message of a fault."""
+    trial, echoes = handle.model.copy(), []
+    for place, statement in statements:
+        try:
+            trial._core.apply_option(statement)
+        except OptiHandleError as error:
+            raise NagValueError(place + one_based_message(error), error.ifail) from None
+        if trial.get_option("list") and (unit := trial.get_option("print_file")) >= 0:
+            echoes.append((Output(unit, name, io_manager), " ".join(statement.split())))
+    for output, line in echoes:
+        output.write([line])
+    for _, statement in statements:
+        handle.model._core.apply_option(statement)
+        option, has_value, _ = statement.partition("=")
+        if has_value:
+            handle.chosen.pop(option_named(option), None)
+        else:
+            handle.chosen.clear()
 
 
 @routine
 def handle_opt_set(handle: NagHandle, optstr: str, io_manager: FileObjManager | None = None) -> None:
     """E04ZMF: obeys `Name = value`, `Name = Default` or `Defaults`."""
-    _settable(handle)
-    _apply(handle, _text(optstr), "handle_opt_set", io_manager)
+    _check_idle(handle)
+    _apply(handle, [("", _text(optstr))], "handle_opt_set", io_manager)
 
 
 @routine
@@ -81,13 +93,7 @@ def handle_opt_get(handle: NagHandle, optstr: str) -> dict[str, Any]:
 @routine
 def handle_opt_set_file(handle: NagHandle, infile: Any, io_manager: FileObjManager | None = None) -> None:
     """E04ZPF: obeys the lines between `Begin` and `End`: all of them, or none if one is wrong."""
-    trial = _settable(handle).copy()
+    _check_idle(handle)
     data, path = read(infile)
-    statements = read_option_lines(data, path)
-    for line, statement in statements:
-        try:
-            trial._core.apply_option(statement)
-        except OptiHandleError as error:
-            raise NagValueError(f"{path}, line {line}: {error}", error.ifail) from None
-    for _, statement in statements:
-        _apply(handle, statement, "handle_opt_set_file", io_manager)
+    statements = [(f"{path}, line {line}: ", text) for line, text in read_option_lines(data, path)]
+    _apply(handle, statements, "handle_opt_set_file", io_manager)
