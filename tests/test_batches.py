@@ -190,3 +190,12 @@ def test_ctrl_c_ends_the_work_and_leaves_the_handle_usable(call, threads):
             handle.solve_many(c=c, method="penalty" if call == "ordinary" else "auto", **where)
     timer.join()
     assert handle.solve_many(c=c[:2]).status[1] == "optimal"
+
+
+def test_family_takes_none_for_no_bound_and_calls_no_callback():
+    seen = []
+    family = nearest([-2, 3], -9).solve_many(
+        lower=[[None, 0], [0, 0]], upper=[[1, 1], [1, None]], callback=seen.append
+    )
+    np.testing.assert_allclose(family.x, [[-2, 1], [0, 3]], atol=1e-6)
+    assert not seen

@@ -96,15 +96,16 @@ def bound(name: str, value: Any, length: int, absent: float) -> Reals:
     """One side of `length` bounds, from a vector, a scalar or None. A None in a list is absent too."""
     if value is None:
         return np.full(length, absent)
-    if isinstance(value, (list, tuple)) or getattr(value, "dtype", None) == np.dtype(object):
-        given = _as_array(name, value, BoundsError)
-        value = (
-            np.where(_marks(given, lambda item: item is None), absent, given)
-            if given.dtype == object
-            else given
-        )
-    array = reals(name, value, BoundsError)
+    array = reals(name, filled(name, value, absent, BoundsError), BoundsError)
     return np.full(length, array) if array.ndim == 0 else vector(name, array, length)
+
+
+def filled(name: str, value: Any, absent: float, fault: Fault = VectorError) -> NDArray[Any]:
+    """`value` as an array, with `absent` for each None."""
+    array = _as_array(name, value, fault)
+    if array.dtype != object:
+        return array
+    return np.where(_marks(array, lambda item: item is None), absent, array)
 
 
 def length_of(name: str, value: Any) -> int | None:
@@ -118,16 +119,10 @@ def indices(name: str, value: Any, fault: Fault = MatrixError) -> Indices:
     array = _flat(name, _as_array(name, value, fault))
     if array.dtype in _INDEX_TYPES and array.flags.carray:
         return array
-    if array.dtype.kind == "b":
+    if array.dtype.kind in "bc":
+        # No entry of these types is an index, but one with an imaginary part is the best to name.
+        _refuse(name, array, array.imag != 0, fault, "an integer")
         _refuse(name, array, np.ones(array.shape, bool), fault, "an integer")
-    if array.dtype.kind == "c":
-        _refuse(
-            name,
-            array,
-            array.imag != 0 if array.imag.any() else np.ones(array.shape, bool),
-            fault,
-            "an integer",
-        )
     if array.dtype.kind not in "iu":
         array = reals(name, array, fault)
         _refuse(name, array, ~np.isfinite(array) | (array != np.floor(array)), fault, "an integer")
@@ -208,7 +203,7 @@ def _is_sequence(value: Any) -> bool:
 def _flat(name: str, array: NDArray[Any]) -> NDArray[Any]:
     if array.ndim == 1:
         return array
-    if array.ndim == 2 and min(array.shape) > 1 or array.ndim > 2:
+    if array.ndim > 2 or (array.ndim == 2 and min(array.shape) > 1):
         raise ShapeError(
             f"{name} must be a vector, but its shape is {array.shape}", argument=name, shape=array.shape
         )

@@ -145,6 +145,8 @@ def _solve(
     arguments: dict[str, Any],
 ) -> BatchResult:
     shared, members = _split(handle, {name: arguments.pop(name, None) for name in _VECTORS})
+    # Like the handle's own, it does not act in a family.
+    arguments.pop("callback", None)
     if threads is not None or executor is not None:
         arguments["threads"] = 1 if threads is None else threads
     _core.checked_threads(str(method), arguments)
@@ -159,7 +161,7 @@ def _solve(
 def _split(handle: Handle, given: dict[str, ArrayLike | None]) -> tuple[Handle, _Members]:
     """A private handle with the vectors that hold for all members, and the stacks of the others."""
     nvar, nrows = handle._core.sizes()
-    stacks = {name: _arrays.reals(name, value) for name, value in given.items() if _is_stack(value)}
+    stacks = {name: _stack(name, value) for name, value in given.items() if _is_stack(value)}
     if not stacks:
         raise _errors.ShapeError(
             f"solve_many needs a 2-D array, a row for each problem, for one of {', '.join(_VECTORS)}"
@@ -178,6 +180,12 @@ def _split(handle: Handle, given: dict[str, ArrayLike | None]) -> tuple[Handle, 
         elif upper in common and lower in stacks:
             common[lower] = -np.inf
     return handle.updated(**common), _Members(count, [stacks.get(name) for name in _VECTORS])
+
+
+def _stack(name: str, value: Any) -> Reals:
+    if name != "c":
+        value = _arrays.filled(name, value, -np.inf if name.endswith("lower") else np.inf)
+    return _arrays.reals(name, value)
 
 
 def _is_stack(value: Any) -> bool:
