@@ -252,3 +252,10 @@ def test_a_cycle_through_the_callback_is_collected():
     del handle
     gc.collect()
     assert alive() is None
+
+
+def test_default_resets_the_callback_like_any_option():
+    handle = oh.Handle(1)
+    handle.set_option("callback", print)
+    handle.set_option("callback", "Default")
+    assert handle.get_option("callback") is None

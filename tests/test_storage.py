@@ -90,6 +90,7 @@ def test_a_result_comes_back_whole():
 
 def test_files_of_version_1_open():
     assert contents(oh.read(STORED / "model-v1.npz")) == contents(every_part())
+    pytest.importorskip("numpy", "1.26.1", reason="it cannot open the pickles of NumPy 2")
     handle, result, error = pickle.loads((STORED / "objects-v1.pickle").read_bytes())
     assert contents(handle) == contents(every_part())
     assert result.status is oh.Status.OPTIMAL and result.objective == pytest.approx(QP_OBJECTIVE)
@@ -166,3 +167,11 @@ def test_a_small_file_cannot_declare_or_expand_to_a_huge_array(tmp_path):
             archive.writestr("extra.npy", content)
         with pytest.raises(oh.FormatError, match=cause):
             oh.read(tmp_path / "model.npz")
+
+
+def test_pickle_keeps_nonlinear_bounds_as_they_were_given():
+    lower, handle = np.array([1.0, 2.0]), oh.Handle(2)
+    handle.set_quadratic_objective(np.eye(2))
+    handle.set_nonlinear_constraints(np.negative, memoryview(lower))
+    lower[:] = 0
+    assert pickle.loads(pickle.dumps(handle)).solve().x == pytest.approx([-1, -2], abs=1e-6)

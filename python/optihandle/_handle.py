@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -187,8 +186,7 @@ class Handle:
 
         self._core.check_editable()
         infinity = self._core.get_option("infinite_bound_size")
-        getattr(_nonlinear, setter)(self, *arguments)
-        kept = tuple(argument if callable(argument) else copy.deepcopy(argument) for argument in arguments)
+        kept = getattr(_nonlinear, setter)(self, *arguments)
         self._nonlinear_calls.append((setter, kept, infinity))
 
     def set_option(self, name: str, value: Any = _NO_VALUE) -> None:
@@ -360,6 +358,8 @@ def _names_callback(name: Any) -> bool:
 def _checked_callback(callback: Any) -> Callable[[Iterate], object] | None:
     if callback is None or callable(callback):
         return callback  # type: ignore[no-any-return]
+    if isinstance(callback, str) and callback.strip().lower() == "default":
+        return None
     raise OptionTypeError(
         f"option callback must be a function or None, not {callback!r:.80}", option="callback"
     )

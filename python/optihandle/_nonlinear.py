@@ -1,4 +1,7 @@
-"""The setters of the nonlinear parts, and the checks on what callbacks return."""
+"""The setters of the nonlinear parts, and the checks on what callbacks return.
+
+Each setter returns its arguments in a form that pickles and that the caller cannot change.
+"""
 
 from __future__ import annotations
 
@@ -56,14 +59,17 @@ class _Rows:
         return _derivative(name, result, shape=(self.count, self.nvar), has_pattern=self.has_pattern)
 
 
-def set_objective(handle: Handle, f: Any, gradient: Any) -> None:
+def set_objective(handle: Handle, f: Any, gradient: Any) -> tuple[Any, ...]:
     value = _Callback("the objective f(x)", f, _number)
     slopes = None if gradient is None else _Callback("gradient(x)", gradient, _arrays.vector)
     with _owning(handle, value, slopes):
         _core.set_nonlinear_objective(handle._core, value, slopes)
+    return f, gradient
 
 
-def set_constraints(handle: Handle, g: Any, lower: Any, upper: Any, jacobian: Any, pattern: Any) -> None:
+def set_constraints(
+    handle: Handle, g: Any, lower: Any, upper: Any, jacobian: Any, pattern: Any
+) -> tuple[Any, ...]:
     nvar = handle._core.check_editable()
     positions = _positions(pattern)
     count = _count_rows(lower, upper, positions)
@@ -74,15 +80,18 @@ def set_constraints(handle: Handle, g: Any, lower: Any, upper: Any, jacobian: An
     upper = _arrays.bound("upper", upper, rows.count, np.inf)
     with _owning(handle, values, slopes):
         _core.set_nonlinear_constraints(handle._core, values, lower, upper, rows.broadcast, slopes, positions)
+    sides = (side.item() if rows.broadcast else side.copy() for side in (lower, upper))
+    return g, *sides, jacobian, positions
 
 
-def set_hessian(handle: Handle, hessian: Any, pattern: Any) -> None:
+def set_hessian(handle: Handle, hessian: Any, pattern: Any) -> tuple[Any, ...]:
     nvar = handle._core.check_editable()
     positions = _positions(pattern)
     convert = partial(_derivative, shape=(nvar, nvar), has_pattern=positions is not None)
     callback = _Callback("hessian(x, sigma, weights)", hessian, convert)
     with _owning(handle, callback):
         _core.set_lagrangian_hessian(handle._core, callback, positions)
+    return hessian, positions
 
 
 @contextmanager
@@ -106,7 +115,7 @@ def _positions(pattern: Any) -> _Positions | None:
         _arrays.indices("pattern: rows", pattern[0]),
         _arrays.indices("pattern: columns", pattern[1]),
     )
-    return rows.astype(np.int64, copy=False), columns.astype(np.int64, copy=False)
+    return rows.astype(np.int64), columns.astype(np.int64)
 
 
 def _count_rows(lower: Any, upper: Any, positions: _Positions | None) -> int | None:

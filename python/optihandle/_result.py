@@ -213,8 +213,6 @@ class Result:
         """Warns of `inaccurate`, and raises for the other statuses but `optimal`."""
         if self.status is Status.INACCURATE:
             warnings.warn(_errors.InaccurateWarning(self.message, result=self), stacklevel=3)
-        elif self.error is not None:
-            raise self.error
         elif self.status is not Status.OPTIMAL:
             raise _EXCEPTIONS[self.status](self.message, result=self)
 
