@@ -31,6 +31,7 @@ def test_standard(suite, name):
     check(CvxpySolver())
 
 
+@pytest.mark.skipif(not hasattr(helpers, "qp_bound_attr"), reason="this release of CVXPY lacks the case")
 def test_variable_bounds_of_a_qp():
     # CVXPY's own `test_qp_bound_attr` first looks at a field that only its QP interface has.
     case = helpers.qp_bound_attr()
@@ -62,6 +63,7 @@ def test_rows_in_one_variable_become_bounds_and_keep_their_duals():
 
 
 @pytest.mark.filterwarnings("ignore:.*backend")
+@pytest.mark.skipif(not hasattr(helpers.StandardTestSDPs, "test_sdp_batched"), reason="CVXPY has no stacks")
 def test_duals_of_a_stack_of_matrices():
     C = np.random.default_rng(0).normal(size=(2, 3, 3))
     C += C.transpose(0, 2, 1)
