@@ -99,7 +99,7 @@ def test_each_error_has_its_code_and_base_and_survives_pickling(kind, ifail, bui
 def test_every_kind_of_the_core_has_a_class():
     source = (ROOT / "rust/core/src/error.rs").read_text()
     kinds = re.findall(r"^    (\w+),$", source, re.MULTILINE)
-    assert {*kinds, "Io"} == set(_errors._CLASS_OF_KIND)
+    assert set(kinds) == set(_errors._CLASS_OF_KIND)
 
 
 @pytest.mark.parametrize("error", CLASSES, ids=lambda error: error.__name__)

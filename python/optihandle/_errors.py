@@ -279,12 +279,11 @@ _CLASS_OF_KIND: dict[str, type[OptiHandleError]] = {
     "Start": StartError,
     "Callback": CallbackError,
     "Format": FormatError,
-    "Io": FileError,
     "Interrupted": InterruptError,
     "Internal": InternalError,
     "Memory": OutOfMemoryError,
 }
-_CLASS_OF_ERRNO: dict[object, type[OptiHandleError]] = {
+_CLASS_OF_ERRNO: dict[int | None, type[FileError]] = {
     errno.ENOENT: _MissingFileError,
     errno.EACCES: _FilePermissionError,
     errno.EPERM: _FilePermissionError,
@@ -294,9 +293,14 @@ _CLASS_OF_ERRNO: dict[object, type[OptiHandleError]] = {
 
 def from_core(kind: str, message: str, nag_message: str, fields: dict[str, object]) -> OptiHandleError:
     """The exception for an error of the Rust core."""
-    error = _CLASS_OF_ERRNO.get(fields.get("errno"), _CLASS_OF_KIND[kind])(message, **fields)
+    error = _CLASS_OF_KIND[kind](message, **fields)
     error._nag_message = nag_message
     return error
+
+
+def file_error(message: str, path: str, code: int | None) -> FileError:
+    """The exception for an `OSError` with this `errno`."""
+    return _CLASS_OF_ERRNO.get(code, FileError)(message, path=path, errno=code)
 
 
 def check_version(state: Any, source: str) -> dict[str, Any]:

@@ -116,7 +116,7 @@ def _reporting(path: Path, verb: str) -> Iterator[None]:
         raise
     except OSError as error:
         message = f"cannot {verb} {printable(name)}: {error.strerror or error}"
-        raise _errors.from_core("Io", message, message, {"path": name, "errno": error.errno}) from None
+        raise _errors.file_error(message, name, error.errno) from None
     except MemoryError:
         raise _errors.OutOfMemoryError(f"not enough memory to {verb} {printable(name)}", path=name) from None
 
