@@ -10,6 +10,7 @@ pub mod ldl;
 pub mod memory;
 pub mod schur;
 pub mod strips;
+mod sweeps;
 pub mod symmetric;
 pub mod vector;
 
