@@ -21,6 +21,9 @@ thread_local! {
 /// Scratch space up to this size stays with the thread, so that iterations do not allocate.
 const KEPT_SCRATCH_BYTES: usize = 64 << 20;
 
+/// faer's Cholesky kernel works on whole tiles of four vector registers, each of at most eight numbers.
+pub const CHOLESKY_SPILL: usize = 32;
+
 fn with_scratch<R>(need: StackReq, work: impl FnOnce(&mut MemStack) -> R) -> R {
     let kept = SCRATCH.take().and_then(|mut kept| MemStack::new(&mut kept).can_hold(need).then_some(kept));
     let mut buffer = kept.unwrap_or_else(|| MemBuffer::new(need));
@@ -63,6 +66,8 @@ pub fn shaped_product(
 }
 
 /// Overwrites the lower triangle of `a` with `L`, where `a = L·Lᵀ`. Fails unless `a` is positive definite.
+///
+/// The upper triangle does not enter `L`, but each column's last [`CHOLESKY_SPILL`] entries in it may be overwritten.
 #[inline(never)]
 pub fn cholesky(mut a: MatMut<f64>, threads: Threads) -> Result<(), Breakdown> {
     let order = a.nrows();
@@ -89,15 +94,6 @@ pub fn solve_lower_transposed(factor: MatRef<f64>, rhs: MatMut<f64>, threads: Th
     threads
         .for_flops(flops)
         .run(|par| triangular_solve::solve_upper_triangular_in_place(factor.transpose(), rhs, par))
-}
-
-/// `rhs ← (L·Lᵀ)⁻¹·rhs`, with the factor that [`cholesky`] left.
-#[inline(never)]
-pub fn cholesky_solve(factor: MatRef<f64>, rhs: &mut [f64]) {
-    let order = rhs.len();
-    let mut x = MatMut::from_column_major_slice_mut(rhs, order, 1);
-    solve_lower(factor, x.rb_mut(), Threads::ONE);
-    solve_lower_transposed(factor, x, Threads::ONE);
 }
 
 /// Writes the lower triangle of `L⁻¹` to `out`.
@@ -233,6 +229,10 @@ impl PivotedLdlt {
         }
     }
 
+    pub fn order(&self) -> usize {
+        self.forward.len()
+    }
+
     /// The storage whose lower triangle [`Self::factor`] reads and overwrites.
     pub fn matrix(&mut self) -> MatMut<'_, f64> {
         self.factor.as_mut()
@@ -240,7 +240,7 @@ impl PivotedLdlt {
 
     #[inline(never)]
     pub fn factor(&mut self, threads: Threads) -> Inertia {
-        let order = self.forward.len();
+        let order = self.order();
         // faer does not write the entry of a column that has nothing to eliminate.
         self.subdiagonal.fill(0.0);
         threads.for_flops(cube(order) / 12.0).run(|par| {
@@ -266,7 +266,7 @@ impl PivotedLdlt {
 
     pub fn inertia(&self) -> Inertia {
         let (mut inertia, mut i) = (Inertia::default(), 0);
-        while i < self.forward.len() {
+        while i < self.order() {
             if self.subdiagonal[i] == 0.0 {
                 inertia.count(self.factor[(i, i)]);
                 i += 1;

@@ -16,7 +16,7 @@ impl<'a> Pattern<'a> {
         self.starts.len() - 1
     }
 
-    pub(crate) fn unsorted(self) -> SymbolicSparseColMatRef<'a, u32> {
+    fn unsorted(self) -> SymbolicSparseColMatRef<'a, u32> {
         SymbolicSparseColMatRef::new_unsorted_checked(
             self.order(),
             self.order(),
@@ -27,18 +27,18 @@ impl<'a> Pattern<'a> {
     }
 }
 
-/// Approximate minimum degree (Amestoy, Davis and Duff, 1996) of one triangle of a matrix.
+/// Approximate minimum degree (Amestoy, Davis and Duff, 1996) of a symmetric matrix, or of one triangle of it.
 /// Rows with more than `10·√order` entries go last, so that they cause no fill.
 #[inline(never)]
-pub fn minimum_degree(triangle: Pattern) -> Option<Vec<u32>> {
-    let order = triangle.order();
+pub fn minimum_degree(pattern: Pattern) -> Option<Vec<u32>> {
+    let order = pattern.order();
     let (mut forward, mut inverse) = (vec![0; order], vec![0; order]);
     let mut buffer =
-        MemBuffer::try_new(amd::order_maybe_unsorted_scratch::<u32>(order, triangle.indices.len())).ok()?;
+        MemBuffer::try_new(amd::order_maybe_unsorted_scratch::<u32>(order, pattern.indices.len())).ok()?;
     amd::order_maybe_unsorted(
         &mut forward,
         &mut inverse,
-        triangle.unsorted(),
+        pattern.unsorted(),
         amd::Control::default(),
         MemStack::new(&mut buffer),
     )

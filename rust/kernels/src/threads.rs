@@ -62,7 +62,7 @@ impl Threads {
         })
     }
 
-    pub(crate) fn par(self) -> Par {
+    fn par(self) -> Par {
         if self.0 == 1 { Par::Seq } else { Par::rayon(self.0) }
     }
 

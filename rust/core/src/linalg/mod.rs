@@ -8,6 +8,7 @@ pub mod lanczos;
 pub mod lanes;
 pub mod ldl;
 pub mod memory;
+mod refinement;
 pub mod schur;
 pub mod strips;
 mod sweeps;

@@ -14,7 +14,9 @@ use analysis::Analysis;
 use crate::linalg::Breakdown;
 use crate::linalg::dense::{Inertia, PivotedLdlt};
 use crate::linalg::ldl::Factor;
-use crate::linalg::vector::{axpy, max_norm};
+use crate::linalg::refinement::Refiner;
+pub use crate::linalg::refinement::{Errors, Refinement};
+use crate::linalg::vector::max_norm;
 use crate::run::Run;
 use crate::sparse::Sparse;
 use crate::{Result, Threads};
@@ -69,13 +71,6 @@ pub struct Regularisation {
     pub bottom: f64,
 }
 
-/// When iterative refinement ends: at a residual of `tolerance·‖rhs‖∞`, after `steps`, or once it stops paying.
-#[derive(Clone, Copy, Debug)]
-pub struct Refinement {
-    pub tolerance: f64,
-    pub steps: usize,
-}
-
 enum Backend {
     Sparse { analysis: Arc<Analysis>, factor: Box<Factor> },
     Pivoted(PivotedLdlt),
@@ -87,8 +82,7 @@ pub struct Kkt {
     signs: Signs,
     threads: Threads,
     repaired: usize,
-    residual: Vec<f64>,
-    correction: Vec<f64>,
+    refiner: Refiner,
 }
 
 impl Kkt {
@@ -103,21 +97,14 @@ impl Kkt {
             let analysis = run.analyses.of(p, b, run.options.ordering)?;
             Backend::Sparse { factor: Box::new(Factor::new(analysis.structure.clone())), analysis }
         };
-        Ok(Self {
-            backend,
-            signs,
-            threads: run.threads,
-            repaired: 0,
-            residual: vec![0.0; order],
-            correction: vec![0.0; order],
-        })
+        Ok(Self { backend, signs, threads: run.threads, repaired: 0, refiner: Refiner::new(order) })
     }
 
     /// The work of a factorisation, counted in solves.
     pub fn factor_cost(&self) -> f64 {
         match &self.backend {
             Backend::Sparse { analysis, .. } => analysis.factor_cost,
-            Backend::Pivoted(_) => self.residual.len() as f64 / 20.0,
+            Backend::Pivoted(dense) => dense.order() as f64 / 20.0,
         }
     }
 
@@ -183,40 +170,23 @@ impl Kkt {
     pub fn solve(&mut self, system: System, rhs: &[f64], x: &mut [f64], refinement: Refinement) -> f64 {
         let size = max_norm(rhs).max(f64::MIN_POSITIVE);
         self.backend.solve(rhs, x);
-        self.refine(system, rhs, x, refinement.steps, refinement.tolerance, |residual| {
-            max_norm(residual) / size
-        })
+        self.refine(system, rhs, x, refinement, |residual| max_norm(residual) / size).refined
     }
 
-    /// Improves the solution `x` until `measure(rhs − K·x) ≤ goal`, and returns that measure.
+    /// Improves the solution `x`, whose error is `measure(rhs − K·x)`.
     pub fn refine(
         &mut self,
         system: System,
         rhs: &[f64],
         x: &mut [f64],
-        steps: usize,
-        goal: f64,
+        refinement: Refinement,
         measure: impl Fn(&[f64]) -> f64,
-    ) -> f64 {
-        system.residual(rhs, x, &mut self.residual);
-        let mut error = measure(&self.residual);
-        for _ in 0..steps {
-            if error <= goal || !error.is_finite() {
-                break;
-            }
-            self.backend.solve(&self.residual, &mut self.correction);
-            axpy(1.0, x, &mut self.correction);
-            system.residual(rhs, &self.correction, &mut self.residual);
-            let (before, after) = (error, measure(&self.residual));
-            if after < before {
-                x.copy_from_slice(&self.correction);
-                error = after;
-            }
-            if !(after < 0.3 * before) {
-                break;
-            }
-        }
-        error
+    ) -> Errors {
+        let error = |_: &Backend, x: &[f64], residual: &mut [f64]| {
+            system.residual(rhs, x, residual);
+            measure(residual)
+        };
+        self.refiner.refine(&mut self.backend, x, refinement, error, Backend::solve)
     }
 }
 

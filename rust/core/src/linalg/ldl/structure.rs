@@ -104,6 +104,7 @@ impl Structure {
             updates,
             stored,
         };
+        // The updates from simple columns are listed only to find their addresses.
         structure.list_updates(0..simple);
         structure.list_addresses();
         structure.list_updates(simple..structure.nodes.len());

@@ -4,7 +4,8 @@ use super::Tree;
 use super::tree::NONE;
 
 /// The longest column that is eliminated through precomputed addresses, of which it needs `count²/2`.
-pub(super) const LONGEST_SIMPLE: usize = 10;
+/// `with_height!` lists each length up to this one.
+const LONGEST_SIMPLE: usize = 10;
 
 /// Columns that share one dense panel.
 pub(super) struct Group {

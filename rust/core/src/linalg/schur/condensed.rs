@@ -15,8 +15,8 @@ use crate::sparse::Sparse;
 /// How many long rows are condensed by one dense product.
 const PANEL: usize = 64;
 
-/// faer's Cholesky kernel works on whole tiles, and so overwrites up to this many entries above the diagonal.
-const BAND: usize = 32;
+/// The entries above the diagonal that are saved from the factorisation.
+const BAND: usize = dense::CHOLESKY_SPILL;
 
 pub(super) struct Condensed {
     order: usize,
@@ -33,6 +33,7 @@ pub(super) struct Condensed {
     /// `L⁻¹·Bᵀ` for the equalities.
     border: Vec<f64>,
     complement: Vec<f64>,
+    /// The diagonal that the second complement gains while it is factored, and its unknowns in a solve.
     multipliers: Vec<f64>,
     panel: Vec<f64>,
     band: Vec<f64>,

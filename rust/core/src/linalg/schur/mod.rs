@@ -19,7 +19,8 @@ pub use terms::is_rank_one;
 use super::Breakdown;
 use super::kkt::{Refinement, Regularisation, Signs, System};
 use super::memory::ensure_fits;
-use super::vector::{axpy, max_norm};
+use super::refinement::Refiner;
+use super::vector::max_norm;
 use crate::Result;
 use crate::model::options::Density;
 use crate::model::{MatrixInequality, MatrixList};
@@ -60,8 +61,7 @@ pub struct Newton {
     signs: Signs,
     bytes: f64,
     diagonal: Vec<f64>,
-    residual: Vec<f64>,
-    correction: Vec<f64>,
+    refiner: Refiner,
 }
 
 impl Storage {
@@ -69,6 +69,20 @@ impl Storage {
         match self {
             Self::Dense(_) => None,
             Self::Sparse(merged) => Some(&merged.matrix),
+        }
+    }
+
+    fn multiply(&self, diagonal: &[f64], x: &[f64], out: &mut [f64]) {
+        match self {
+            Self::Dense(dense) => dense.multiply(diagonal, x, out),
+            Self::Sparse(merged) => merged.matrix.multiply(x, out),
+        }
+    }
+
+    fn substitute(&mut self, b: &Sparse, rhs: &[f64], x: &mut [f64]) {
+        match self {
+            Self::Dense(dense) => dense.substitute(b, rhs, x),
+            Self::Sparse(merged) => merged.kkt.substitute(rhs, x),
         }
     }
 }
@@ -100,8 +114,7 @@ impl Newton {
             signs,
             bytes,
             diagonal: vec![0.0; nvar],
-            residual: vec![0.0; nvar + nrows],
-            correction: vec![0.0; nvar + nrows],
+            refiner: Refiner::new(nvar + nrows),
         })
     }
 
@@ -142,10 +155,7 @@ impl Newton {
 
     /// `out = (H + M)·x`.
     pub fn multiply(&self, x: &[f64], out: &mut [f64]) {
-        match &self.storage {
-            Storage::Dense(dense) => dense.multiply(&self.diagonal, x, out),
-            Storage::Sparse(merged) => merged.matrix.multiply(x, out),
-        }
+        self.storage.multiply(&self.diagonal, x, out)
     }
 
     /// Factors the system, which may be tried again with another diagonal. With [`Signs::Unknown`] it fails
@@ -168,10 +178,7 @@ impl Newton {
 
     /// Solves with the factors alone.
     pub fn substitute(&mut self, b: &Sparse, rhs: &[f64], x: &mut [f64]) {
-        match &mut self.storage {
-            Storage::Dense(dense) => dense.substitute(b, rhs, x),
-            Storage::Sparse(merged) => merged.kkt.substitute(rhs, x),
-        }
+        self.storage.substitute(b, rhs, x)
     }
 
     /// Solves with iterative refinement, and returns `‖rhs − K·x‖∞ / ‖rhs‖∞`, which callers must check.
@@ -183,11 +190,9 @@ impl Newton {
         x: &mut [f64],
         refinement: Refinement,
     ) -> f64 {
-        let (mut residual, mut trial) =
-            (std::mem::take(&mut self.residual), std::mem::take(&mut self.correction));
         let (nvar, size) = (self.diagonal.len(), max_norm(rhs).max(f64::MIN_POSITIVE));
-        let measure = |newton: &Self, x: &[f64], out: &mut [f64]| {
-            newton.multiply(&x[..nvar], &mut out[..nvar]);
+        let measure = |storage: &Storage, x: &[f64], out: &mut [f64]| {
+            storage.multiply(&self.diagonal, &x[..nvar], &mut out[..nvar]);
             b.add_transposed_product(1.0, &x[nvar..], out);
             b.multiply(x, &mut out[nvar..]);
             for (k, out) in out.iter_mut().enumerate() {
@@ -195,21 +200,9 @@ impl Newton {
             }
             max_norm(out) / size
         };
-        self.substitute(b, rhs, x);
-        let (mut error, mut before) = (measure(self, x, &mut residual), f64::INFINITY);
-        for _ in 0..refinement.steps {
-            if error <= refinement.tolerance || !(error < 0.3 * before) {
-                break;
-            }
-            self.substitute(b, &residual, &mut trial);
-            axpy(1.0, x, &mut trial);
-            (before, error) = (error, measure(self, &trial, &mut residual).min(error));
-            if error < before {
-                x.copy_from_slice(&trial);
-            }
-        }
-        (self.residual, self.correction) = (residual, trial);
-        error
+        let substitute = |storage: &mut Storage, rhs: &[f64], x: &mut [f64]| storage.substitute(b, rhs, x);
+        substitute(&mut self.storage, rhs, x);
+        self.refiner.refine(&mut self.storage, x, refinement, measure, substitute).refined
     }
 }
 

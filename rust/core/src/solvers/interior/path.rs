@@ -50,8 +50,7 @@ pub trait Policy {
     type Matrices: Cone;
 
     /// The status to end with, if it is time. Only the referee grants a final one.
-    fn verdict(&mut self, iterate: &mut Iterate<Self::Matrices>, referee: &mut dyn Referee)
-    -> Option<Status>;
+    fn verdict(&mut self, iterate: &Iterate<Self::Matrices>, referee: &mut dyn Referee) -> Option<Status>;
 
     /// Scales the cones at the iterate, and forms and factors the Newton system.
     fn factor(&mut self, iterate: &mut Iterate<Self::Matrices>) -> std::result::Result<(), Breakdown>;
@@ -74,7 +73,7 @@ pub trait Policy {
     ) -> std::result::Result<Steps, Breakdown>;
 
     /// Whether a breakdown was met with a change that makes another try worthwhile.
-    fn recover_from_breakdown(&mut self, iterate: &mut Iterate<Self::Matrices>) -> bool;
+    fn recover_from_breakdown(&mut self) -> bool;
 }
 
 /// Follows the central path from `iterate` until the policy, a limit or a breakdown ends it.
@@ -94,7 +93,7 @@ pub fn follow<P: Policy>(
             run.counts.newton_steps += 1;
             match predict_and_correct(iterate, policy) {
                 Ok(steps) => break steps,
-                Err(Breakdown) if policy.recover_from_breakdown(iterate) => continue,
+                Err(Breakdown) if policy.recover_from_breakdown() => continue,
                 Err(Breakdown) => return Ok(Status::Stalled),
             }
         };

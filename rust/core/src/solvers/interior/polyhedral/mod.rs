@@ -105,7 +105,7 @@ impl<'a> Polyhedral<'a> {
 impl Policy for Polyhedral<'_> {
     type Matrices = ();
 
-    fn verdict(&mut self, iterate: &mut Iterate<()>, referee: &mut dyn Referee) -> Option<Status> {
+    fn verdict(&mut self, iterate: &Iterate<()>, referee: &mut dyn Referee) -> Option<Status> {
         self.progress.verdict(iterate, referee)
     }
 
@@ -139,7 +139,7 @@ impl Policy for Polyhedral<'_> {
         if steps.shorter() > 0.0 { Ok(steps) } else { Err(Breakdown) }
     }
 
-    fn recover_from_breakdown(&mut self, _: &mut Iterate<()>) -> bool {
+    fn recover_from_breakdown(&mut self) -> bool {
         self.newton.stiffen()
     }
 }

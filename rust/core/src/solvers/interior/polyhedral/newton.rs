@@ -4,10 +4,8 @@
 //! 2012; Schwan, Jiang, Kuhn and Jones, 2023). The terms `ρ·dx` and `δ·dy` make the matrix quasi-definite, but
 //! stay behind in the residuals, so they are kept as light as the factorisation bears.
 
-use std::cell::Cell;
-
 use crate::linalg::Breakdown;
-use crate::linalg::kkt::{Kkt, Regularisation, System};
+use crate::linalg::kkt::{Errors, Kkt, Refinement, Regularisation, System};
 use crate::linalg::vector::max_norm;
 use crate::solvers::interior::path::Iterate;
 
@@ -83,7 +81,7 @@ impl<'a> Newton<'a> {
     /// Solves with refinement. Fails if heavier terms could mend the error, and lightens those that hold a residual up.
     pub fn solve_and_check(&mut self, iterate: &mut Iterate<()>) -> Result<(), Breakdown> {
         self.kkt.substitute(&iterate.rhs, &mut iterate.direction);
-        let (unrefined, error) = self.refine(iterate, 6);
+        let Errors { unrefined, refined: error } = self.refine(iterate, 6);
         self.careful = unrefined > 10.0;
         let mendable = self.weights.0.min(self.weights.1) < HEAVY_WEIGHT && self.retries < RETRIES.0;
         if !error.is_finite() || (error > 1e3 && mendable) {
@@ -111,15 +109,13 @@ impl<'a> Newton<'a> {
     }
 
     /// The direction's error before and after refinement, as multiples of what is allowed.
-    fn refine(&mut self, iterate: &mut Iterate<()>, steps: usize) -> Pair {
-        let (problem, allowed, first) = (iterate.problem, self.allowed, Cell::new(None));
+    fn refine(&mut self, iterate: &mut Iterate<()>, steps: usize) -> Errors {
+        let (problem, allowed, refinement) =
+            (iterate.problem, self.allowed, Refinement { tolerance: 1.0, steps });
         let system = System { p: &problem.h, b: &problem.b, diagonal: &self.diagonal };
-        let error = self.kkt.refine(system, &iterate.rhs, &mut iterate.direction, steps, 1.0, |residual| {
+        self.kkt.refine(system, &iterate.rhs, &mut iterate.direction, refinement, |residual| {
             let (top, bottom) = residual.split_at(problem.nvar());
-            let error = (max_norm(top) / allowed.0).max(max_norm(bottom) / allowed.1);
-            first.set(first.get().or(Some(error)));
-            error
-        });
-        (first.get().unwrap_or(error), error)
+            (max_norm(top) / allowed.0).max(max_norm(bottom) / allowed.1)
+        })
     }
 }

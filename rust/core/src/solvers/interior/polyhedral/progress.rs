@@ -9,7 +9,7 @@ pub struct Progress {
     tolerance: f64,
     /// One unit of the user's objective, in the solver's.
     objective_unit: f64,
-    /// The sizes of `(x, Bx)` and of the multipliers at the last iterate.
+    /// The sizes of `x` and of the multipliers at the last iterate.
     pub sizes: (f64, f64),
     /// The least violation, stationarity and gap so far.
     least: [f64; 3],

@@ -9,11 +9,11 @@ use crate::linalg::vector::{axpy, dot, vectorised};
 use crate::model::{Entry, MatrixInequality};
 use crate::sparse::{RowBuilder, Sparse};
 
-/// The matrix `sign·a·aᵀ`, which is the block's `index`-th.
+/// The matrix `scale·a·aᵀ`, which is the block's `index`-th.
 struct Outer {
     index: usize,
     a: Vec<f64>,
-    sign: f64,
+    scale: f64,
     /// Its multiple of `a·aᵀ` in `dS`.
     weight: f64,
 }
@@ -71,7 +71,7 @@ impl SparseChange {
             let (mut a, first) = (vec![0.0; order], entries[0]);
             let first_row = entries.iter().take_while(|entry| entry.row == first.row);
             first_row.for_each(|entry| a[entry.column as usize] = entry.value);
-            Outer { index, a, sign: first.value.recip(), weight: 0.0 }
+            Outer { index, a, scale: first.value.recip(), weight: 0.0 }
         };
         let outers: Vec<Outer> =
             matrices.filter(|(_, a)| a.len() > 4 * order && is_rank_one(a)).map(outer).collect();
@@ -108,7 +108,7 @@ impl SparseChange {
                 values[mirror as usize] = values[at as usize];
             }
         }
-        self.outers.iter_mut().for_each(|outer| outer.weight = outer.sign * weights[outer.index]);
+        self.outers.iter_mut().for_each(|outer| outer.weight = outer.scale * weights[outer.index]);
     }
 
     pub fn multiply(&self, x: &[f64], out: &mut [f64]) {
@@ -170,7 +170,7 @@ impl SparseChange {
         for outer in &self.outers {
             let za: Vec<f64> = z.chunks_exact(order).map(|column| dot(column, &outer.a)).collect();
             let terms = zip(&outer.a, y.chunks_exact(order)).map(|(a, column)| a * dot(column, &za));
-            out[outer.index] = outer.sign * terms.sum::<f64>();
+            out[outer.index] = outer.scale * terms.sum::<f64>();
         }
     }
 }

@@ -106,7 +106,7 @@ fn admissible(problem: &Problem, steps: Steps) -> Steps {
 impl<'a> Policy for Rules<'a, '_> {
     type Matrices = Blocks<'a>;
 
-    fn verdict(&mut self, iterate: &mut Iterate<'_, 'a>, referee: &mut dyn Referee) -> Option<Status> {
+    fn verdict(&mut self, iterate: &Iterate<'_, 'a>, referee: &mut dyn Referee) -> Option<Status> {
         self.progress.verdict(iterate, referee)
     }
 
@@ -161,7 +161,7 @@ impl<'a> Policy for Rules<'a, '_> {
         confirmed.ok_or(Breakdown)
     }
 
-    fn recover_from_breakdown(&mut self, _: &mut Iterate<'_, 'a>) -> bool {
+    fn recover_from_breakdown(&mut self) -> bool {
         self.interrupt.is_none() && !self.stuck && self.system.stiffen()
     }
 }
