@@ -106,6 +106,17 @@ def test_indefinite_objective_goes_to_penalty(H):
     assert (result.method, result.is_global) == ("penalty", False)
 
 
+@pytest.mark.parametrize("scale", [1e-300, 1e-160, 1e160])
+def test_convexity_does_not_depend_on_the_scale(scale):
+    def solved(corner):
+        handle = optihandle.Handle(2)
+        handle.set_quadratic_objective(scale * np.array([[1, 2], [2, corner]]))
+        handle.set_bounds(-1, 1)
+        return handle.solve(check=False)
+
+    assert solved(corner=5).is_global and not solved(corner=1).is_global
+
+
 def test_singular_objective_is_convex():
     result = planted(3, rank=2, n=30).handle().solve()
     assert (result.method, result.is_global) == ("interior", True)

@@ -42,6 +42,7 @@ pub fn is_semidefinite(h: &Sparse, run: &Run) -> Result<bool> {
     let (p, b) = (Arc::new(part.finish()), Arc::new(Sparse::zeros(0, coupled.len())));
     let diagonal: Vec<f64> = coupled.iter().map(|&(_, diagonal)| SLACK * diagonal).collect();
     let mut kkt = Kkt::new(&p, &b, Signs::QuasiDefinite, run)?;
-    Ok(kkt.factor(System { p: &p, b: &b, diagonal: &diagonal }, Regularisation::default()).is_ok()
-        && kkt.repaired() == 0)
+    let factored = kkt.factor(System { p: &p, b: &b, diagonal: &diagonal }, Regularisation::default());
+    // Among tiny entries the test for a repair underflows, and leaves a negative pivot as it is.
+    Ok(factored.is_ok() && kkt.repaired() == 0 && kkt.inertia().negative == 0)
 }
