@@ -68,11 +68,16 @@ impl Progress {
     }
 
     /// Offers the referee the iterate and its last step, where they have grown to look like a certificate.
+    ///
+    /// A sum over many entries is large beside any one of them even near an optimum. But there `support` is about
+    /// `xᵀ·force`, and where `x` is inside its bounds the descent is about `xᵀHx`; a certificate outgrows these.
     fn diverges(&self, iterate: &Iterate<()>, referee: &mut dyn Referee) -> Option<Status> {
         const SUSPICIOUS: f64 = 1e-3;
+        const OUTGROWN: f64 = 10.0;
         let (problem, measures) = (iterate.problem, iterate.measures);
         if SUSPICIOUS * measures.support > max_norm(&iterate.force) * self.sizes.0.max(1.0)
             && measures.dual_objective > measures.objective
+            && measures.support > OUTGROWN * dot(&iterate.x, &iterate.force)
         {
             let step = Duals { linear: iterate.scalars.row_changes(), ..Duals::zeros(problem) };
             if referee.proves_infeasible(&iterate.point().duals) || referee.proves_infeasible(&step) {
@@ -82,6 +87,7 @@ impl Progress {
         let descent = -dot(&problem.c, &iterate.x);
         if measures.objective < measures.dual_objective
             && SUSPICIOUS * descent > (max_norm(&iterate.hx) + 1.0) * self.sizes.1.max(1.0)
+            && descent > OUTGROWN * dot(&iterate.x, &iterate.hx)
         {
             let step = &iterate.direction[..problem.nvar()];
             if referee.proves_unbounded(step) || referee.proves_unbounded(&iterate.x) {
