@@ -56,12 +56,14 @@ impl<'a> Newton<'a> {
             (iterate.problem, iterate.measures, (dual_size / primal_size).sqrt());
         self.factored = (self.weights.0 * balance, self.weights.1 / balance);
         // An error is harmless next to the present residual, to rounding, or to what it does to the gap.
-        let harmless = |residual: f64, size: f64, partner: f64| {
-            (0.01 * residual).max(1e-13 * size).max(1e-3 * measures.mu / partner)
+        let harmless = |residual: f64, rounding: f64, partner: f64| {
+            (0.01 * residual).max(rounding).max(1e-3 * measures.mu / partner)
         };
+        // Each row is judged by its own terms, so one variable that has drifted far out excuses few of them.
+        let rounding_in_rows = (1e-13 * primal_size).min(1e-11).max(1e-16 * primal_size);
         self.allowed = (
-            harmless(measures.stationarity, dual_size, primal_size),
-            harmless(measures.violation, primal_size, dual_size),
+            harmless(measures.stationarity, 1e-13 * dual_size, primal_size),
+            harmless(measures.violation, rounding_in_rows, dual_size),
         );
         iterate.scalars.scale(self.factored.0, self.factored.1, &mut self.diagonal);
         self.kkt.factor(
