@@ -82,6 +82,23 @@ def test_solution_far_from_the_data_is_not_called_infeasible():
     assert_solves(problem, solve(problem, presolve=False))
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_fit_with_limited_curvature_does_not_creep(seed):
+    n = 400
+    t, limit = np.linspace(0, 1, n), 3 / n**2
+    data = np.sin(4 * t) + 3 * t**2 + 0.2 * np.random.default_rng(seed).normal(size=n)
+    B = np.diff(np.eye(n), 2, axis=0)
+    handle = optihandle.Handle(n)
+    handle.set_quadratic_objective(np.eye(n), -data)
+    handle.set_linear_constraints(B, -limit, limit)
+    result = handle.solve()
+    x, y = result.x, result.duals.linear
+    assert abs(B @ x).max() <= limit + 1e-9
+    assert abs(x - data - B.T @ y).max() <= 1e-7 * (1 + abs(y).max())
+    assert limit * abs(y).sum() + y @ B @ x <= 1e-7 * (1 + abs(result.objective))
+    assert result.iterations <= 15
+
+
 def test_message_names_the_conflict(tmp_path):
     path = tmp_path / "plan.mps"
     path.write_text(

@@ -1,5 +1,6 @@
 //! Linear and convex quadratic programs in the interior-point loop.
 
+mod lift;
 mod newton;
 mod progress;
 mod start;
@@ -11,6 +12,7 @@ use crate::linalg::Breakdown;
 use crate::linalg::kkt::{Kkt, Signs};
 use crate::linalg::vector::max_norm;
 use crate::run::{Outcome, Point, Problem, Run, Status};
+use lift::Lift;
 use newton::Newton;
 use progress::Progress;
 
@@ -39,6 +41,7 @@ struct Polyhedral<'a> {
     corrections: usize,
     newton: Newton<'a>,
     progress: Progress,
+    lift: Lift,
     /// The `μ` that the corrector aims at.
     target: f64,
     spare: Vec<f64>,
@@ -51,6 +54,7 @@ impl<'a> Polyhedral<'a> {
             corrections: (1.0 + kkt.factor_cost().log2()).min(6.0) as usize,
             newton: Newton::new(kkt, order),
             progress: Progress::new(run, warm),
+            lift: Lift::new(!warm && problem.h.nnz() > 0),
             target: 0.0,
             spare: vec![0.0; order],
         }
@@ -110,6 +114,7 @@ impl Policy for Polyhedral<'_> {
     }
 
     fn factor(&mut self, iterate: &mut Iterate<()>) -> Result<(), Breakdown> {
+        self.lift.apply_if_creeping(iterate, self.progress.sizes.0);
         self.newton.factor(iterate, self.progress.sizes)
     }
 
@@ -136,6 +141,7 @@ impl Policy for Polyhedral<'_> {
         let left = iterate.mu_after(limits.damped(1.0)) / iterate.measures.mu;
         let margin = if left > 1e-3 { (0.1 * left).min(0.05) } else { 1e-4 };
         let steps = self.limit_difference(iterate, limits.damped(1.0 - margin));
+        self.lift.note(steps);
         if steps.shorter() > 0.0 { Ok(steps) } else { Err(Breakdown) }
     }
 
