@@ -24,6 +24,25 @@ impl<'a> Judge<'a> {
         let residuals = residuals(self.problem, &self.units, &point);
         (point, residuals)
     }
+
+    /// `x` with zero multipliers, and its error of feasibility.
+    pub fn inspect_variables(&self, x: &[f64]) -> (Point, f64) {
+        let point = Point { x: x.to_vec(), duals: Duals::zeros(self.problem) };
+        let violation = residuals(self.problem, &self.units, &point).feasibility;
+        (point, violation)
+    }
+
+    /// `candidate` without its noise, if it may be a ray from some feasible points but not from all.
+    pub fn flat_direction(&self, candidate: &[f64]) -> Option<Vec<f64>> {
+        certificates::flat_direction(self.problem, &self.units, self.tolerance, candidate)
+    }
+
+    /// Whether `x` is feasible, and the objective falls without end from there along a flat direction.
+    pub fn proves_unbounded_from(&mut self, x: &[f64], direction: &[f64]) -> bool {
+        let base = (x, self.inspect_variables(x).1);
+        let proof = certificates::ray_from(self.problem, &self.units, self.tolerance, base, direction);
+        proof.map(|proof| self.certificate = Some(Certificate::Ray(proof))).is_some()
+    }
 }
 
 impl Referee for Judge<'_> {

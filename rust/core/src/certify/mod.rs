@@ -4,7 +4,7 @@ mod certificates;
 mod explanation;
 mod judge;
 pub mod lanes;
-pub mod matrix;
+mod matrix;
 pub mod nonlinear;
 pub mod optimality;
 #[cfg(test)]
@@ -13,7 +13,7 @@ mod units;
 
 pub use explanation::heaviest_constraints;
 pub use judge::Judge;
-pub use units::Units;
+pub use units::{Units, curvature_sizes};
 
 use crate::run::{Duals, Point, Residuals};
 

@@ -4,6 +4,7 @@ use std::iter::zip;
 
 use super::{Units, matrix};
 use crate::linalg::vector::{larger, max_norm};
+use crate::model::Bounds;
 use crate::run::{Point, Problem, Residuals};
 
 /// The share of `|B||x|` that counts towards a row's size. Counting all of it would let a point far out,
@@ -36,7 +37,7 @@ pub fn side(multiplier: f64, (lower, upper): (f64, f64)) -> f64 {
 }
 
 /// Zeroes the multipliers that belong to a bound that is not there.
-pub fn drop_absent_sides(multipliers: &mut [f64], bounds: &crate::model::Bounds) {
+pub fn drop_absent_sides(multipliers: &mut [f64], bounds: &Bounds) {
     for (multiplier, (&lower, &upper)) in zip(multipliers, zip(&bounds.lower, &bounds.upper)) {
         if side(*multiplier, (lower, upper)).is_infinite() {
             *multiplier = 0.0;

@@ -78,3 +78,29 @@ fn a_slowly_closing_cone_has_no_ray() {
     assert!(proves(1.0));
     assert!(!proves(1.0 - 1e-8));
 }
+
+/// `problem` with the objective `diagonal·(x₀² + x₁²)/2 − x₀·x₁`.
+fn coupled(diagonal: f64, problem: Problem) -> Problem {
+    let mut h = RowBuilder::new(2, 4);
+    h.push_row([(0, diagonal), (1, -1.0)]);
+    h.push_row([(0, -1.0), (1, diagonal)]);
+    Problem { h: h.finish().into(), ..problem }
+}
+
+#[test]
+fn a_flat_ray_needs_a_point_that_it_falls_from() {
+    let falls_from = |x: f64, limit: f64| {
+        let problem = coupled(0.0, program([0.0; 2], &[(-INF, [1.0, 0.0], limit)]));
+        Judge::new(&problem, 1e-7).proves_unbounded_from(&[x, 0.0], &[0.0, 1.0])
+    };
+    assert!(falls_from(1.0, 1.0));
+    assert!(!falls_from(0.0, 1.0));
+    assert!(!falls_from(1.0, 0.0));
+    assert!(!falls_from(1e-12, 0.0));
+}
+
+#[test]
+fn a_direction_slightly_off_a_level_valley_is_no_ray() {
+    let problem = coupled(1.0, program([0.0; 2], &[]));
+    assert!(!Judge::new(&problem, 1e-7).proves_unbounded_from(&[0.0, 1.0], &[1.0, 1.0 - 1e-6]));
+}

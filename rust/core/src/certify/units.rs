@@ -5,6 +5,7 @@ use std::iter::zip;
 use super::matrix;
 use crate::linalg::vector::{larger, max_norm};
 use crate::run::Problem;
+use crate::sparse::Sparse;
 
 /// For each residual, the smaller of 1 and what 1 means once rows, columns and the objective are scaled to a
 /// largest entry of 1. A test against it holds on the user's data and on the equilibrated data at once.
@@ -47,4 +48,12 @@ impl Units {
     pub fn unit(size: f64) -> f64 {
         if size > 0.0 && size < 1.0 { size } else { 1.0 }
     }
+}
+
+/// What each variable's curvature is measured against: the largest entry in its row of `hessian`, so that a stiff
+/// variable hides nothing in the others. A row that is empty, or negligible, takes the largest entry of all.
+pub fn curvature_sizes(hessian: &Sparse) -> Vec<f64> {
+    let largest = max_norm(hessian.values());
+    let rows = (0..hessian.nrows()).map(|j| max_norm(hessian.row_slices(j).1));
+    rows.map(|size| if size > 1e-14 * largest { size } else { largest }).collect()
 }
