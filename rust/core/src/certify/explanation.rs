@@ -2,7 +2,7 @@
 
 use crate::error::printable;
 use crate::linalg::vector::max_norm;
-use crate::model::Names;
+use crate::model::{Names, largest_entry};
 use crate::run::{Duals, Problem};
 
 /// The constraints that weigh most in a Farkas vector, by their names where they have them. A weight is the
@@ -16,12 +16,7 @@ pub fn heaviest_constraints(problem: &Problem, names: &Names, farkas: &Duals) ->
     let row_weight =
         |i: usize| farkas.linear[i].abs() * max_norm(problem.b.row_slices(i).1).max(f64::MIN_POSITIVE);
     let block_weight = |k: usize| {
-        let size = problem.blocks[k]
-            .linear
-            .entries()
-            .iter()
-            .fold(f64::MIN_POSITIVE, |size, entry| size.max(entry.value.abs()));
-        max_norm(&farkas.matrix[k]) * size
+        max_norm(&farkas.matrix[k]) * largest_entry(problem.blocks[k].linear.entries()).max(f64::MIN_POSITIVE)
     };
     let list = |count: usize, weight: &dyn Fn(usize) -> f64, describe: &dyn Fn(usize) -> String| {
         let mut used: Vec<(f64, usize)> =

@@ -8,14 +8,10 @@ use super::optimality::Gap;
 use crate::Threads;
 use crate::linalg::symmetric;
 use crate::linalg::vector::{dot, larger, max_norm, norm};
-use crate::model::{Entry, MatrixInequality};
+use crate::model::{Entry, MatrixInequality, largest_entry};
 use crate::run::{Problem, Residuals};
 
 type Blocks<'a> = &'a [Arc<MatrixInequality>];
-
-fn size(entries: &[Entry]) -> f64 {
-    entries.iter().fold(0.0, |size, entry| size.max(entry.value.abs()))
-}
 
 /// The connected components of the nonzero pattern of a symmetric matrix.
 fn components(matrix: &[f64], order: usize) -> Vec<Vec<usize>> {
@@ -84,13 +80,13 @@ fn diagonal_roots(block: &MatrixInequality, u: &[f64]) -> Vec<f64> {
 /// Raises each column's size to that of its matrices, with every block scaled to a largest entry of 1.
 pub(super) fn widen_column_sizes(blocks: Blocks, columns: &mut [f64]) {
     for block in blocks {
-        let largest = size(block.linear.entries()).max(size(block.bilinear.entries()));
+        let largest = largest_entry(block.linear.entries()).max(largest_entry(block.bilinear.entries()));
         let pairs = block.bilinear.iter().flat_map(|((i, j), q)| [(i, q), (j, q)]);
         block
             .linear
             .iter()
             .chain(pairs)
-            .for_each(|(j, a)| columns[j as usize] = columns[j as usize].max(size(a) / largest));
+            .for_each(|(j, a)| columns[j as usize] = columns[j as usize].max(largest_entry(a) / largest));
     }
 }
 
@@ -129,8 +125,8 @@ pub(super) fn measure(
             terms[j] += q * x[i].abs();
         }
         measures.complementarity += dot(&slack, u);
-        let (violation, constant) = (negativity(block, &slack, |_| 1.0), size(&block.constant));
-        let coefficients = size(block.linear.entries()).max(size(block.bilinear.entries()));
+        let (violation, constant) = (negativity(block, &slack, |_| 1.0), largest_entry(&block.constant));
+        let coefficients = largest_entry(block.linear.entries()).max(largest_entry(block.bilinear.entries()));
         if violation > 0.0 {
             // Each row counts at its own size, where that is below the block's.
             let (scales, whole) = (block.balance(), Units::unit(coefficients) + constant);

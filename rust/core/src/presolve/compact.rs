@@ -64,8 +64,8 @@ impl Shrinking<'_> {
             rows: select(&self.rows, &rows),
             blocks: original.blocks.iter().map(block).collect(),
         };
-        let conflict =
-            self.conflict.iter().map(|&(i, y)| (rows.partition_point(|&kept| kept < i), y)).collect();
+        let renumbered = |&(i, y): &(usize, f64)| Some((rows.binary_search(&i).ok()?, y));
+        let conflict = self.conflict.iter().filter_map(renumbered).collect();
         (problem, Trail { columns, rows, fixed, steps: self.steps, transposed: self.columns, conflict })
     }
 }

@@ -1,6 +1,6 @@
 //! Block splitting, reductions and scaling, in that order, and the way back.
 
-pub mod blocks;
+mod blocks;
 mod compact;
 mod parallel;
 mod reductions;
@@ -21,7 +21,8 @@ pub enum Vectors {
     Certificate,
 }
 
-/// An equivalent problem with no fixed variable, no empty or free row, and entries of about unit size.
+/// An equivalent problem with entries of about unit size. It has no fixed variable and no free row, and an empty
+/// row only if that cannot hold.
 pub struct Presolved<'a> {
     pub problem: Problem,
     original: &'a Problem,

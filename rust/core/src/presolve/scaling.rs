@@ -4,7 +4,7 @@ use std::iter::zip;
 use std::sync::Arc;
 
 use crate::linalg::vector::{geometric_mean, larger};
-use crate::model::Entry;
+use crate::model::largest_entry;
 use crate::run::{Point, Problem};
 use crate::sparse::Sparse;
 
@@ -24,10 +24,6 @@ fn power_of_two(factor: f64) -> f64 {
     } else {
         1.0
     }
-}
-
-fn size(entries: &[Entry]) -> f64 {
-    entries.iter().fold(0.0, |size, entry| larger(size, entry.value.abs()))
 }
 
 impl Scaling {
@@ -84,11 +80,13 @@ impl Scaling {
             problem.b.row(i).for_each(|(j, value)| sizes[j] = larger(sizes[j], value.abs() * *row));
         }
         for (factor, block) in zip(&mut self.blocks, &problem.blocks) {
-            *factor = power_of_two(1.0 / size(block.linear.entries()).max(size(block.bilinear.entries())));
+            *factor = power_of_two(
+                1.0 / largest_entry(block.linear.entries()).max(largest_entry(block.bilinear.entries())),
+            );
             block
                 .linear
                 .iter()
-                .for_each(|(j, a)| sizes[j as usize] = larger(sizes[j as usize], size(a) * *factor));
+                .for_each(|(j, a)| sizes[j as usize] = larger(sizes[j as usize], largest_entry(a) * *factor));
         }
         // The size of a variable in a product shows in no single matrix.
         for &(i, j) in problem.blocks.iter().flat_map(|block| block.bilinear.keys()) {
