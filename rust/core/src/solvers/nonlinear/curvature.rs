@@ -1,5 +1,7 @@
 //! Leaving saddle points and maxima along negative curvature.
 
+use std::iter::zip;
+
 use super::Solver;
 use super::form::Primal;
 use super::newton::Curvature;
@@ -7,7 +9,7 @@ use crate::Result;
 use crate::linalg::vector::{dot, max_norm};
 use crate::sparse::Sparse;
 
-/// Negative curvature below this share of the Hessian's largest entry is taken for rounding.
+/// Negative curvature within this share of the variables' own curvature is taken for rounding.
 const NEGLIGIBLE: f64 = 1e-7;
 
 /// With multipliers that are not unique, a minimum can show negative curvature. One that draws the iteration
@@ -82,7 +84,10 @@ impl Solver<'_, '_, '_> {
             form.net_stiffness(&self.iterate),
             self.run,
         )?;
-        let mut low = NEGLIGIBLE * newton.largest_curvature();
+        // The shift is the same for all variables, so each gets the rest of its allowance as stiffness.
+        let sizes = newton.curvature_sizes();
+        let mut low = NEGLIGIBLE * sizes.iter().copied().fold(f64::INFINITY, f64::min);
+        zip(&mut newton.stiffness, sizes).for_each(|(stiffness, size)| *stiffness += NEGLIGIBLE * size - low);
         (newton.shift, newton.softness) = (low, softness);
         if low == 0.0 || newton.is_convex(form) {
             return Ok(None);

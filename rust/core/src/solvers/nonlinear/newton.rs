@@ -15,6 +15,7 @@ use super::krylov;
 use super::matrices::{stack, store};
 use super::quasi_newton::QuasiNewton;
 use crate::Result;
+use crate::certify::curvature_sizes;
 use crate::linalg::kkt::{Kkt, Regularisation, Signs, System};
 use crate::linalg::vector::max_norm;
 use crate::run::Run;
@@ -122,6 +123,11 @@ impl Newton {
     /// The largest entry of an exact `W`.
     pub fn largest_curvature(&self) -> f64 {
         max_norm(self.hessian.values())
+    }
+
+    /// The [`curvature_sizes`] of an exact `W`.
+    pub fn curvature_sizes(&self) -> Vec<f64> {
+        curvature_sizes(&self.hessian)
     }
 
     /// `dwᵀ(W + Σ)dw` for an exact `W`.

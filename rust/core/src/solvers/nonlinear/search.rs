@@ -122,7 +122,6 @@ impl Solver<'_, '_, '_> {
         let merit = self.merit(trial);
         // Where a whole step changes less than the functions' rounding errors, their values cannot judge it.
         let noise = 1e-11 * (1.0 + current.phi.abs());
-
         let negligible = slope.abs().max(merit.phi - current.phi) <= noise
             && self.meets_rows(trial, 1e-12)
             && self.meets_rows(&self.iterate.primal, 1e-12);

@@ -5,15 +5,16 @@
 //! are searched depth first within a budget, leaving out all that lie below a face of positive curvature.
 
 use std::collections::BTreeSet;
+use std::iter::zip;
 
 use super::lagrangian::Lagrangian;
 use super::scalar::limits;
 use crate::Result;
-use crate::certify::Referee;
+use crate::certify::{Referee, curvature_sizes};
 use crate::linalg::vector::{axpy, dot, max_norm};
 use crate::run::{Point, Run};
 
-/// Curvature above this share of the largest entry of `H`, negated, counts as none.
+/// Negative curvature within this share of the variables' [`curvature_sizes`] counts as none.
 const FLAT: f64 = 1e-6;
 /// A direction of largest entry 1 keeps a constraint that it violates by less than this.
 const KEPT: f64 = 1e-11;
@@ -148,11 +149,15 @@ fn search<T>(
 fn least_eigenvector(lagrangian: &mut Lagrangian, held: &[bool]) -> Option<Vec<f64>> {
     let (h, system) = (&lagrangian.problem.h, &mut lagrangian.system);
     let (n, size) = (h.nrows(), system.curvature_size());
-    let curvatures: Vec<f64> = held.iter().map(|&held| if held { 1e30 * size } else { 0.0 }).collect();
+    let flat: Vec<f64> = curvature_sizes(h).into_iter().map(|size| FLAT * size).collect();
+    let least_flat = flat.iter().copied().fold(f64::INFINITY, f64::min);
+    // The shift is the same for all variables, so each gets the rest of its allowance here.
+    let mut curvatures: Vec<f64> = held.iter().map(|&held| if held { 1e30 * size } else { 0.0 }).collect();
+    zip(&mut curvatures, &flat).for_each(|(curvature, flat)| *curvature += flat - least_flat);
     system.set_curvatures(&curvatures, 0.0);
     let mut outweighs = |shift: f64| system.factor(shift, 1e-8 / size).is_ok();
     let widest_row = (0..n).map(|j| h.row(j).map(|entry| entry.1.abs()).sum()).fold(0.0, f64::max);
-    let (mut low, mut high) = (FLAT * size, 2.0 * widest_row);
+    let (mut low, mut high) = (least_flat, 2.0 * widest_row);
     if outweighs(low) {
         return None;
     }
@@ -165,7 +170,8 @@ fn least_eigenvector(lagrangian: &mut Lagrangian, held: &[bool]) -> Option<Vec<f
     let mut direction: Vec<f64> = (0..n).map(|_| lagrangian.random.f64() - 0.5).collect();
     system.inverse_iteration(&mut direction, 10);
     (0..n).filter(|&j| held[j]).for_each(|j| direction[j] = 0.0);
-    let negative = system.curvature_along(&direction) < -0.5 * FLAT * size * dot(&direction, &direction);
+    let allowance: f64 = zip(&flat, &direction).map(|(flat, d)| flat * d * d).sum();
+    let negative = system.curvature_along(&direction) < -0.5 * allowance;
     let changes = lagrangian.values(&direction);
     let holds = (n..held.len()).all(|k| !held[k] || changes[k].abs() <= KEPT);
     (negative && holds).then_some(changes)

@@ -187,7 +187,6 @@ impl<'a> Block<'a> {
             axpy(step, &self.change, root);
             if symmetric::cholesky(root, n, self.threads).is_ok() {
                 axpy(step, &self.change, &mut self.estimate);
-
                 return step;
             }
         }

@@ -10,7 +10,7 @@ use crate::linalg::Breakdown;
 use crate::linalg::symmetric::shift_diagonal;
 use crate::linalg::vector::{axpy, larger, max_norm, norm};
 use crate::model::Options;
-use crate::run::Duals;
+use crate::run::{Duals, Problem};
 
 /// Moves `x` to the minimum of the objective plus a pull towards the bounds and rows. That shows how large
 /// the solution is, which equilibration cannot.
@@ -69,8 +69,7 @@ impl<'a> Schedule<'a> {
         } else {
             balancing_multiplier(lagrangian, &gradient)?
         };
-        let least_stiffness =
-            if lagrangian.convex { 0.0 } else { 10.0 * max_norm(lagrangian.problem.h.values()) };
+        let least_stiffness = if lagrangian.convex { 0.0 } else { 10.0 * concavity(lagrangian.problem) };
         let schedule = Self { options, primal_size, dual_size, level, least_stiffness };
         let floor = (level * dual_size).max(least_stiffness * lagrangian.scalars.penalty);
         set_multipliers(lagrangian, warm.map(|warm| warm.0), floor)?;
@@ -148,6 +147,17 @@ impl<'a> Schedule<'a> {
         let first = if lagrangian.blocks.is_empty() { 1e-4 } else { 1e-8 };
         lagrangian.proximal = (first * self.level).max(1e-14) * self.dual_size / reach;
     }
+}
+
+/// The size of the negative curvature in `H`: its largest entry, unless Gershgorin's discs show it to be far less.
+/// Penalties to match a stiff convex variable would push the others back to the saddle point between their bounds.
+fn concavity(problem: &Problem) -> f64 {
+    let (h, largest) = (&problem.h, max_norm(problem.h.values()));
+    if problem.is_bilinear() {
+        return largest;
+    }
+    let depth = |i: usize| h.row(i).map(|(j, value)| if j == i { -value } else { value.abs() }).sum();
+    largest.min(100.0 * (0..h.nrows()).map(depth).fold(0.0, larger))
 }
 
 /// The multiple of the identity under which the blocks' forces are well above the gradient.
