@@ -1,11 +1,13 @@
-"""Indefinite QPs: `optimal` is a local minimum, and negative curvature without end is a ray."""
+"""Indefinite QPs: `optimal` is a local minimum, and an objective that falls without end has a ray."""
 
+import re
 from itertools import combinations
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from optihandle import Handle
 from planted import Qp, assert_feasible
 
 INF = np.inf
@@ -132,6 +134,100 @@ def test_ray_of_negative_curvature(problem):
     assert ray @ problem.H @ ray < 0
     for length in (0, 1e3):
         assert_feasible(problem, result.x + length * ray)
+
+
+PRODUCT = [[0, 1], [1, 0]]
+
+
+@pytest.mark.parametrize("method", ["penalty", "nonlinear"])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        pytest.param(qp(PRODUCT, 0, [1, -INF], [1, INF]), id="fixed factor"),
+        pytest.param(qp(PRODUCT, 0, [1, -INF], [2, INF]), id="bounded factor"),
+        pytest.param(
+            qp([[0, 1, 1], [1, 0, 0], [1, 0, 0]], 0, [1, -INF, -INF], [2, INF, INF], [[0, 1, -2]], 1, 1),
+            id="along a row",
+        ),
+        pytest.param(qp([[1, 0], [0, -1]], B=[[1, 1]], row_lower=1, row_upper=1), id="difference of squares"),
+        pytest.param(qp(PRODUCT, [0, 0.5], [-2, 0], [0, INF], [[1, 0]], -1, INF), id="from some points only"),
+        pytest.param(qp([[1, 0], [0, -1]]), id="negative curvature"),
+    ],
+)
+def test_ray_falls_from_the_returned_point(problem, method):
+    result = problem.handle().solve([-1, 1e3, 0][: len(problem.c)], method=method, check=False)
+    assert result.status == "unbounded", result.message
+    points = [result.x + length * result.certificate for length in (0, 1e3, 1e6)]
+    for point in points:
+        assert_feasible(problem, point)
+    first, second, third = (0.5 * x @ problem.H @ x + problem.c @ x for x in points)
+    assert third - first < 900 * (second - first) < -1e3
+
+
+@pytest.mark.parametrize("method", ["penalty", "nonlinear"])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        pytest.param(qp(PRODUCT, 0, 0), id="product on the orthant"),
+        pytest.param(
+            qp(
+                [[0, 1, 0], [1, 0, 0], [0, 0, 0]],
+                B=[[1, 0, 1], [1, 0, -1]],
+                row_lower=[1, -1],
+                row_upper=[1, -1],
+            ),
+            id="factor that the rows make zero",
+        ),
+        pytest.param(
+            qp(
+                [[1, -1, 0, 0], [-1, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, -1]],
+                [0, 0, -1, 0],
+                [-INF] * 3 + [-1],
+                [INF] * 3 + [1],
+            ),
+            id="level valley",
+        ),
+    ],
+)
+def test_a_level_direction_is_no_ray(problem, method):
+    """The tolerance cannot be met, so the search for a ray runs."""
+    start = [1e7, 1e7, 0.5, 0.5][: len(problem.c)]
+    assert problem.handle().solve(start, method=method, tolerance=1e-15, check=False).status != "unbounded"
+
+
+@pytest.mark.parametrize("contradiction", ["in the rows", "with the block", None])
+def test_a_far_start_does_not_make_a_bilinear_problem_unbounded(contradiction):
+    """The rows add up to 0 ≥ 1, or to 0 ≥ x₃ where x₃² ≥ 1. Far out their terms dwarf the violation."""
+    handle = Handle(4)
+    handle.set_linear_objective([-1, -1, -1, 0])
+    handle.set_bounds([-INF, -INF, -INF, 0])
+    B = [[1, -1, 0, -(contradiction == "with the block")], [0, 1, -1, 0], [-1, 0, 1, 0]]
+    handle.set_linear_constraints(B, [1 if contradiction == "in the rows" else 0, 0, 0], None)
+    handle.add_bilinear_terms(handle.add_matrix_inequality([[1]], {3: [[0]]}), {(3, 3): [[1]]})
+    result = handle.solve([1e12, 1e12, 1e12, 1], check=False)
+    assert (
+        result.status
+        == {"in the rows": "infeasible", "with the block": "stalled", None: "unbounded"}[contradiction]
+    )
+
+
+@pytest.mark.parametrize("method", ["penalty", "nonlinear"])
+@pytest.mark.parametrize("stiffness", [1e6, 1e9, 1e12])
+def test_a_stiff_variable_hides_no_saddle_point(stiffness, method):
+    problem = qp(np.diag([stiffness, -1]), 0, -1, 1, [[1, 1]], -1.5, 1.5)
+    result = problem.handle().solve([0, 0], method=method)
+    assert result.objective == pytest.approx(-0.5, abs=1e-5)
+
+
+def test_restarts_are_skipped_only_where_they_cannot_gain(capsys):
+    def newton_steps(c, **options):
+        qp([[-1]], c, -1, 1).handle().solve(verbose=True, **options)
+        return int(re.search(r"(\d+) Newton steps", capsys.readouterr().out)[1])
+
+    assert newton_steps(3) == newton_steps(3, starts=1) < newton_steps(3, starts=4)
+    two_valleys = qp([[1, -4], [-4, 1]], 1, 0, 1).handle()
+    assert two_valleys.solve(starts=1).objective == pytest.approx(0, abs=1e-6)
+    assert two_valleys.solve().objective == pytest.approx(-1, abs=1e-6)
 
 
 def test_infeasible_rows_are_proved_so():

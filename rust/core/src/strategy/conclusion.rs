@@ -3,10 +3,10 @@
 use super::Plan;
 use crate::certify::{Judge, heaviest_constraints};
 use crate::model::Names;
-use crate::run::{Certificate, Method, Outcome, Problem, Residuals, Run, Solution, Status};
+use crate::run::{Certificate, Method, Outcome, Point, Problem, Residuals, Run, Solution, Status};
 
 /// A point whose errors are within this multiple of the tolerance is `inaccurate`, and beyond it `stalled`.
-pub(super) const USABLE: f64 = 1e4;
+const USABLE: f64 = 1e4;
 
 pub(super) fn sizes(problem: &Problem) -> String {
     let (variables, rows, entries) = (problem.nvar(), problem.nrows(), problem.b.nnz());
@@ -19,6 +19,22 @@ pub(super) fn sizes(problem: &Problem) -> String {
 
 pub(super) fn heading(problem: &Problem, method: Method) -> String {
     format!("optihandle {}, method {}: {}", env!("CARGO_PKG_VERSION"), method.name(), sizes(problem))
+}
+
+/// What was established about the minimisation.
+pub(super) struct Finding {
+    pub status: Status,
+    pub point: Point,
+    pub objective: f64,
+    pub residuals: Residuals,
+    pub certificate: Option<Certificate>,
+    /// What the message adds to the status.
+    pub remark: Option<&'static str>,
+}
+
+/// The status of a point that is not optimal, where no limit ended the solve.
+pub(super) fn shortfall(residuals: &Residuals, tolerance: f64) -> Status {
+    if residuals.worst() <= USABLE * tolerance { Status::Inaccurate } else { Status::Stalled }
 }
 
 /// The result, with the status that the judge's own records support.
@@ -56,35 +72,43 @@ pub(super) fn certified(
         }
         status @ (Status::IterationLimit | Status::TimeLimit | Status::Stopped) => status,
         Status::LocallyInfeasible if !plan.convex => Status::LocallyInfeasible,
-        _ if residuals.worst() <= USABLE * tolerance => Status::Inaccurate,
-        _ => Status::Stalled,
+        _ => shortfall(&residuals, tolerance),
     };
+    let objective = problem.objective(&point.x);
+    let finding = Finding { status, point, objective, residuals, certificate, remark: None };
+    conclude(problem, names, plan, finding, run)
+}
+
+/// Puts the finding into words, logs it, and gives it the run's counts and history.
+pub(super) fn conclude(problem: &Problem, names: &Names, plan: Plan, finding: Finding, run: Run) -> Solution {
+    let Finding { status, point, objective, residuals, certificate, remark } = finding;
     let is_global = plan.convex && status == Status::Optimal;
-    let mut message = describe(status, is_global, &residuals, tolerance);
+    let mut message = describe(status, is_global, &residuals, run.options.tolerance);
     if let Some(Certificate::Farkas(farkas)) = &certificate {
         message += &format!("; these conflict most: {}", heaviest_constraints(problem, names, farkas));
     }
-    let objective = problem.objective(&point.x);
-    let (counts, seconds, method) = (run.counts, run.seconds(), plan.method);
-    summarised(
-        run,
-        Solution {
-            status,
-            point,
-            objective,
-            residuals,
-            certificate,
-            counts,
-            history: Vec::new(),
-            method,
-            is_global,
-            seconds,
-            message,
-        },
-    )
+    if let Some(remark) = remark {
+        message += &format!("; {remark}");
+    }
+    let (counts, seconds, method, history) = (run.counts, run.seconds(), plan.method, Vec::new());
+    let solution = Solution {
+        status,
+        point,
+        objective,
+        residuals,
+        certificate,
+        counts,
+        history,
+        method,
+        is_global,
+        seconds,
+        message,
+    };
+    log_summary(&run, &solution);
+    Solution { history: run.history, ..solution }
 }
 
-pub(super) fn describe(status: Status, is_global: bool, residuals: &Residuals, tolerance: f64) -> String {
+fn describe(status: Status, is_global: bool, residuals: &Residuals, tolerance: f64) -> String {
     let short = |cause: &str| {
         format!("{cause}; the largest error is {:.1e}, and the tolerance {tolerance:.1e}", residuals.worst())
     };
@@ -102,9 +126,9 @@ pub(super) fn describe(status: Status, is_global: bool, residuals: &Residuals, t
     }
 }
 
-/// Logs the summary of a solution whose objective is still the minimised one, and gives it the history.
-pub(super) fn summarised(run: Run, solution: Solution) -> Solution {
-    let Solution { residuals, counts, .. } = &solution;
+/// The solution's objective is still the minimised one.
+fn log_summary(run: &Run, solution: &Solution) {
+    let Solution { residuals, counts, .. } = solution;
     run.log(|| format!("status: {} ({})", solution.status.name(), solution.message));
     run.log(|| format!("objective: {:.10e}", run.objective_factor * solution.objective));
     run.log(|| {
@@ -123,5 +147,4 @@ pub(super) fn summarised(run: Run, solution: Solution) -> Solution {
             "{iterations} iterations, {newton} Newton steps, {searches} line search steps, {seconds:.3} s"
         )
     });
-    Solution { history: run.history, ..solution }
 }

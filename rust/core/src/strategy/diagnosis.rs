@@ -1,60 +1,164 @@
-//! Finding out why a solver failed, with two auxiliary problems that always have a solution.
+//! Finding out why a solver failed: the search for a certificate, and for the feasible point that a ray needs.
 
-use std::sync::Arc;
+use std::iter::zip;
 
-use super::Plan;
+use super::{Plan, auxiliary};
 use crate::Result;
 use crate::certify::{Judge, Referee};
-use crate::model::{Bounds, Entry, Options};
+use crate::linalg::vector::max_norm;
+use crate::model::Options;
 use crate::run::{Duals, Method, Outcome, Point, Problem, Residuals, Run, Status};
-use crate::sparse::RowBuilder;
 
-/// Looks for a certificate after a failure, and for the feasible point that a ray needs.
+/// The `outcome` of the solve from `start`, or a better one. It is `Unbounded` only with a feasible point.
 pub(super) fn settle(
     problem: &Problem,
     plan: Plan,
+    start: Option<&Point>,
     outcome: Outcome,
     run: &mut Run,
     judge: &mut Judge,
 ) -> Result<Outcome> {
-    let tolerance = run.options.tolerance;
-    let own_limit = outcome.status == Status::IterationLimit && run.options.max_iterations.is_none();
-    let failed = own_limit
-        || matches!(outcome.status, Status::Stalled | Status::LocallyInfeasible | Status::Unbounded);
-    // A convex problem with a point that is both feasible and stationary has an optimum.
-    let has_optimum = |errors: &Residuals| errors.feasibility.max(errors.stationarity) <= 10.0 * tolerance;
-    let settled = plan.convex && judge.best.as_ref().is_some_and(|best| has_optimum(&best.1));
-    if !failed || (settled && outcome.status != Status::Unbounded) {
-        return Ok(outcome);
-    }
-    // Far out along a ray a violation is lost among the row's terms, so there feasibility proves nothing.
-    let feasible = judge.inspect(&outcome.point).1.feasibility <= tolerance;
-    if problem.is_bilinear() && feasible {
+    let has_ray = outcome.status == Status::Unbounded;
+    if !has_ray && !is_in_doubt(problem, plan, &outcome, run.options, judge) {
         return Ok(outcome);
     }
     run.log(|| "checking whether the problem is infeasible or unbounded".into());
-    let mut witness = None;
-    let infeasible = search(&elastic(problem), run, |found| {
-        let point = Point { x: found.x[..problem.nvar()].to_vec(), duals: Duals::zeros(problem) };
-        let (point, residuals) = judge.inspect(&point);
-        witness = (residuals.feasibility <= tolerance).then_some(point);
-        witness.is_some() || judge.proves_infeasible(&without_elastic_part(problem, &found.duals))
-    })? && witness.is_none();
-    if infeasible {
-        return Ok(Outcome { status: Status::Infeasible, ..outcome });
+    // Far out along a ray a violation is lost among the row's terms, so the solver's own point proves nothing.
+    let mut found = Feasibility::Unknown;
+    if has_ray && problem.is_bilinear() {
+        found = examine(problem, &auxiliary::pinned_elastic(problem, &outcome.point.x), run, judge)?;
     }
-    let has_ray = outcome.status == Status::Unbounded;
-    if let Some(point) = witness
-        && (has_ray
-            || (!problem.is_bilinear()
-                && search(&recession(problem), run, |found| judge.proves_unbounded(&found.x))?))
-    {
+    if matches!(found, Feasibility::Unknown) {
+        found = examine(problem, &auxiliary::elastic(problem), run, judge)?;
+    }
+    let base = match found {
+        Feasibility::Disproved => return Ok(Outcome { status: Status::Infeasible, ..outcome }),
+        Feasibility::Shown(point) if has_ray || finds_linear_ray(problem, run, judge)? => Some(point),
+        Feasibility::Shown(point) if !plan.convex && !problem.is_bilinear() && problem.h.nnz() > 0 => {
+            find_indefinite_ray(problem, start, &outcome.point, point, run, judge)?
+        }
+        _ => None,
+    };
+    if let Some(point) = base {
         return Ok(Outcome { status: Status::Unbounded, point });
     }
-    Ok(Outcome {
-        status: run.poll()?.unwrap_or(if has_ray { Status::Stalled } else { outcome.status }),
-        ..outcome
-    })
+    let status = run.poll()?.unwrap_or(if has_ray { Status::Stalled } else { outcome.status });
+    Ok(Outcome { status, ..outcome })
+}
+
+/// Whether the solver failed, and a certificate might say why.
+fn is_in_doubt(problem: &Problem, plan: Plan, outcome: &Outcome, options: &Options, judge: &Judge) -> bool {
+    let own_limit = outcome.status == Status::IterationLimit && options.max_iterations.is_none();
+    if !own_limit && !matches!(outcome.status, Status::Stalled | Status::LocallyInfeasible) {
+        return false;
+    }
+    if problem.is_bilinear() {
+        return judge.inspect(&outcome.point).1.feasibility > options.tolerance;
+    }
+    // A convex problem with a point that is both feasible and stationary has an optimum.
+    let has_optimum =
+        |errors: &Residuals| errors.feasibility.max(errors.stationarity) <= 10.0 * options.tolerance;
+    !(plan.convex && judge.best.as_ref().is_some_and(|best| has_optimum(&best.1)))
+}
+
+enum Feasibility {
+    Shown(Point),
+    /// The judge holds the Farkas vector.
+    Disproved,
+    Unknown,
+}
+
+/// What the iterates of an `elastic` form of `problem` show. One with pinned variables can disprove nothing.
+fn examine(problem: &Problem, elastic: &Problem, run: &mut Run, judge: &mut Judge) -> Result<Feasibility> {
+    let (tolerance, mut found) = (run.options.tolerance, Feasibility::Unknown);
+    search(elastic, run, |iterate| {
+        let (point, violation) = judge.inspect_variables(&iterate.x[..problem.nvar()]);
+        if violation <= tolerance {
+            found = Feasibility::Shown(point);
+        } else if !elastic.is_bilinear()
+            && judge.proves_infeasible(&auxiliary::without_elastic_part(problem, &iterate.duals))
+        {
+            found = Feasibility::Disproved;
+        }
+        !matches!(found, Feasibility::Unknown)
+    })?;
+    Ok(found)
+}
+
+/// Whether the judge accepts a ray with `H·d = 0`.
+fn finds_linear_ray(problem: &Problem, run: &mut Run, judge: &mut Judge) -> Result<bool> {
+    Ok(!problem.is_bilinear()
+        && max_norm(&problem.c) > 0.0
+        && search(&auxiliary::recession(problem), run, |found| judge.proves_unbounded(&found.x))?)
+}
+
+/// Looks for a ray with `H·d ≠ 0`, and returns the feasible point where it begins.
+///
+/// No convex problem yields such a direction, so it is taken from the `last` iterate, or from those of the penalty
+/// method as they diverge. If it is flat, a linear program then finds the point from which it falls.
+fn find_indefinite_ray(
+    problem: &Problem,
+    start: Option<&Point>,
+    last: &Point,
+    feasible: Point,
+    run: &mut Run,
+    judge: &mut Judge,
+) -> Result<Option<Point>> {
+    const MOST_DIRECTIONS: usize = 4;
+    let mut scout = Scout { judge, base: &feasible.x, flat: Vec::new() };
+    if scout.proves_unbounded(&last.x) {
+        return Ok(Some(feasible));
+    }
+    let options = Options { max_iterations: None, starts: Some(1), ..run.options.clone() };
+    let mut branch = run.branch(&options, run.threads);
+    let plan = Plan { method: Method::Penalty, convex: false };
+    let status = plan.solve(problem, start, &mut branch, &mut scout)?.status;
+    run.counts.newton_steps += branch.counts.newton_steps;
+    if status == Status::Unbounded {
+        return Ok(Some(feasible));
+    }
+    let mut base = None;
+    for d in scout.flat.iter().rev().take(MOST_DIRECTIONS) {
+        if search(&auxiliary::least_slope(problem, d, &feasible.x), run, |found| {
+            base = scout.judge.proves_unbounded_from(&found.x, d).then(|| found.x.clone());
+            base.is_some()
+        })? {
+            break;
+        }
+    }
+    Ok(base.map(|x| Point { x, ..feasible }))
+}
+
+/// A referee who also takes the rays that fall from `base` only, and collects the other flat directions.
+struct Scout<'a, 'b> {
+    judge: &'a mut Judge<'b>,
+    base: &'a [f64],
+    flat: Vec<Vec<f64>>,
+}
+
+impl Referee for Scout<'_, '_> {
+    fn measure(&mut self, point: &Point) -> Residuals {
+        self.judge.inspect(point).1
+    }
+
+    fn proves_infeasible(&mut self, _: &Duals) -> bool {
+        false
+    }
+
+    fn proves_unbounded(&mut self, ray: &[f64]) -> bool {
+        if self.judge.proves_unbounded(ray) || self.judge.proves_unbounded_from(self.base, ray) {
+            return true;
+        }
+        if let Some(d) = self.judge.flat_direction(ray) {
+            self.flat.retain(|old| zip(old, &d).any(|(old, new)| (old - new).abs() > 1e-6));
+            self.flat.push(d);
+        }
+        false
+    }
+
+    fn restore(&self, point: &Point) -> Point {
+        self.judge.restore(point)
+    }
 }
 
 /// Iterates on `auxiliary` until `accept` takes a point, or the iteration can do no better.
@@ -62,7 +166,6 @@ fn search(auxiliary: &Problem, run: &mut Run, accept: impl FnMut(&Point) -> bool
     let options =
         Options { max_iterations: None, tolerance: run.options.tolerance.max(1e-7), ..run.options.clone() };
     let (mut branch, mut seeker) = (run.branch(&options, run.threads), Seeker { accept, found: false });
-    branch.objective_factor = 1.0;
     let outcome =
         Plan { method: Method::Interior, convex: true }.solve(auxiliary, None, &mut branch, &mut seeker)?;
     run.counts.newton_steps += branch.counts.newton_steps;
@@ -93,78 +196,4 @@ impl<Accept: FnMut(&Point) -> bool + Send> Referee for Seeker<Accept> {
     fn restore(&self, point: &Point) -> Point {
         point.clone()
     }
-}
-
-/// Minimise the violations, each relative to its constraint's largest entry. Bilinear blocks are left out.
-/// If the minimum is positive, its multipliers are a Farkas vector.
-fn elastic(problem: &Problem) -> Problem {
-    let n = problem.nvar();
-    let sides = |i: usize| {
-        [(problem.rows.lower[i], 1.0), (problem.rows.upper[i], -1.0)]
-            .into_iter()
-            .filter(|side| side.0.is_finite())
-    };
-    let linear_blocks = problem.blocks.iter().filter(|block| block.bilinear.is_empty());
-    let total = n + (0..problem.nrows()).flat_map(sides).count() + linear_blocks.clone().count();
-    let (mut b, mut next) = (RowBuilder::new(total, problem.b.nnz() + total - n), n..);
-    let size = |values: &mut dyn Iterator<Item = f64>| {
-        Some(values.map(f64::abs).fold(0.0, f64::max)).filter(|&size| size > 0.0).unwrap_or(1.0)
-    };
-    for i in 0..problem.nrows() {
-        let size = size(&mut problem.b.row(i).map(|entry| entry.1));
-        b.push_row(problem.b.row(i).chain(sides(i).zip(&mut next).map(|((_, sign), j)| (j, sign * size))));
-    }
-    let blocks = linear_blocks.zip(next).map(|(block, j)| {
-        let (mut block, value) =
-            ((**block).clone(), size(&mut block.linear.entries().iter().map(|entry| entry.value)));
-        block.linear.push(j as u32, (0..block.order as u32).map(|k| Entry { row: k, column: k, value }));
-        Arc::new(block)
-    });
-    let mut bounds = problem.bounds.clone();
-    (n..total).for_each(|_| bounds.push(0.0, f64::INFINITY));
-    Problem {
-        h: crate::sparse::Sparse::zeros(total, total).into(),
-        c: (0..total).map(|j| f64::from(j >= n)).collect(),
-        constant: 0.0,
-        bounds,
-        blocks: blocks.collect(),
-        b: b.finish().into(),
-        rows: problem.rows.clone(),
-    }
-}
-
-fn without_elastic_part(problem: &Problem, elastic: &Duals) -> Duals {
-    let mut duals = Duals { linear: elastic.linear.clone(), ..Duals::zeros(problem) };
-    let linear_blocks =
-        duals.matrix.iter_mut().zip(&problem.blocks).filter(|(_, block)| block.bilinear.is_empty());
-    linear_blocks.zip(&elastic.matrix).for_each(|((u, _), found)| u.clone_from(found));
-    duals
-}
-
-/// Minimise the slope over the directions in the unit box that keep every constraint and have `H·d = 0`.
-fn recession(problem: &Problem) -> Problem {
-    let cone = |bounds: &Bounds, reach: f64| {
-        let side = |bounds: &[f64]| {
-            bounds.iter().map(|bound| if bound.is_finite() { 0.0 } else { reach.copysign(*bound) }).collect()
-        };
-        Bounds { lower: side(&bounds.lower), upper: side(&bounds.upper) }
-    };
-    let (mut b, mut rows) = (
-        RowBuilder::new(problem.nvar(), problem.b.nnz() + problem.h.nnz()),
-        cone(&problem.rows, f64::INFINITY),
-    );
-    (0..problem.nrows()).for_each(|i| b.push_row(problem.b.row(i)));
-    for j in (0..problem.nvar()).filter(|&j| problem.h.row(j).len() > 0) {
-        b.push_row(problem.h.row(j));
-        rows.push(0.0, 0.0);
-    }
-    let mut recession = Problem {
-        c: problem.c.clone(),
-        bounds: cone(&problem.bounds, 1.0),
-        b: b.finish().into(),
-        rows,
-        ..problem.without_objective()
-    };
-    recession.blocks.iter_mut().for_each(|block| Arc::make_mut(block).constant.clear());
-    recession
 }

@@ -1,5 +1,6 @@
 //! What `auto` picks, and solvers in combination.
 
+mod auxiliary;
 mod conclusion;
 mod diagnosis;
 mod dual_form;
@@ -33,13 +34,12 @@ pub fn solve(
     let mut solution = if method == Method::Nonlinear || !model.nonlinear.is_empty() {
         nonlinear::solve(model, &problem, method, start, run)?
     } else {
-        let convex = !problem.is_bilinear() && is_semidefinite(&problem.h, &run)?;
-        let plan = Plan::choose(&problem, method, convex)?;
+        let plan = Plan::choose(&problem, method, is_convex(&problem, &run)?)?;
         run.log(|| conclusion::heading(&problem, plan.method));
 
         let mut judge = Judge::new(&problem, options.tolerance);
         let outcome = plan.solve(&problem, start.as_ref(), &mut run, &mut judge)?;
-        let outcome = diagnosis::settle(&problem, plan, outcome, &mut run, &mut judge)?;
+        let outcome = diagnosis::settle(&problem, plan, start.as_ref(), outcome, &mut run, &mut judge)?;
         conclusion::certified(&problem, &model.names, plan, outcome, run, judge)
     };
     if sense < 0.0 {
@@ -47,6 +47,10 @@ pub fn solve(
         solution.point.duals.values_mut().for_each(|value| *value = -*value);
     }
     Ok(solution)
+}
+
+fn is_convex(problem: &Problem, run: &Run) -> Result<bool> {
+    Ok(!problem.is_bilinear() && is_semidefinite(&problem.h, run)?)
 }
 
 /// A lower bound on the bytes that any method needs: its vectors, and a few copies of each block's multiplier.
@@ -115,7 +119,10 @@ impl Plan {
     ) -> Result<Outcome> {
         let presolved = Presolved::new(problem, run.options);
         let (start, mut referee) = (start.map(|start| presolved.forward(start)), presolved.referee(referee));
+        // Fixed variables, or bilinear terms that are zero, may have been all that made it nonconvex.
+        let may_be_convex = problem.is_bilinear() || presolved.problem.nvar() < problem.nvar();
         let (problem, outer_factor) = (&presolved.problem, run.objective_factor);
+        let convex = self.convex || (may_be_convex && is_convex(problem, run)?);
         run.log(|| format!("after presolve: {}", conclusion::sizes(problem)));
         run.objective_factor *= presolved.objective_factor();
         let outcome =
@@ -126,7 +133,7 @@ impl Plan {
                 let optimal = referee.measure(&point).worst() <= run.options.tolerance;
                 Outcome { status: if optimal { Status::Optimal } else { Status::Stalled }, point }
             } else {
-                self.dispatch(problem, start.as_ref(), run, &mut referee)?
+                Self { convex, ..self }.dispatch(problem, start.as_ref(), run, &mut referee)?
             };
         run.objective_factor = outer_factor;
         Ok(Outcome { point: referee.restore(&outcome.point), ..outcome })
@@ -142,7 +149,7 @@ impl Plan {
         match self.method {
             Method::Interior => dual_form::solve(problem, start, run, referee)
                 .unwrap_or_else(|| interior::solve(problem, start, run, referee)),
-            _ if self.convex => penalty::solve(problem, start, run, referee),
+            _ if self.convex => penalty::solve(problem, true, start, run, referee),
             _ => nonconvex::solve(problem, start, run, referee),
         }
     }

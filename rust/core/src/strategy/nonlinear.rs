@@ -1,9 +1,8 @@
 //! Models with callbacks, and `method="nonlinear"` on the others.
 
-use super::conclusion::{USABLE, describe, heading, summarised};
-use super::{Plan, diagnosis};
+use super::conclusion::{Finding, conclude, heading, shortfall};
+use super::{Plan, diagnosis, is_convex};
 use crate::certify::nonlinear::{Candidate, Judge};
-use crate::linalg::convexity::is_semidefinite;
 use crate::model::Model;
 use crate::run::{Certificate, Counts, Method, Outcome, Point, Problem, Run, Solution, Status};
 use crate::solvers::nonlinear::{self, Functions};
@@ -19,8 +18,7 @@ pub(super) fn solve(
 ) -> Result<Solution> {
     admit(model, method)?;
     let (tolerance, has_callbacks) = (run.options.tolerance, !model.nonlinear.is_empty());
-    let plan =
-        Plan { method: Method::Nonlinear, convex: !has_callbacks && is_semidefinite(&problem.h, &run)? };
+    let plan = Plan { method: Method::Nonlinear, convex: !has_callbacks && is_convex(problem, &run)? };
     let mut start = start.unwrap_or_else(|| Point { x: vec![0.0; model.nvar], ..Point::default() });
     let parts = model.nonlinear.sized(nonlinear::first_point(&problem.bounds, &start))?;
     run.log(|| format!("{}, {} nonlinear constraints", heading(problem, plan.method), parts.nrows()));
@@ -32,59 +30,47 @@ pub(super) fn solve(
     let rows = functions.row_bounds();
     let mut judge = Judge::new(&problem.bounds, &rows, problem.nrows(), tolerance);
     let claim = nonlinear::solve(&mut functions, &mut judge, &start, &mut run)?;
-    let Some(Candidate { mut point, mut objective, mut residuals }) = judge.into_best() else {
+    let Some(Candidate { point, objective, residuals }) = judge.into_best() else {
         return Err(Error::new(Kind::Internal, "the nonlinear method measured no point"));
     };
-    let mut status = match claim {
+    let status = match claim {
         Status::Optimal if residuals.worst() <= tolerance => Status::Optimal,
         Status::IterationLimit | Status::TimeLimit | Status::Stopped => claim,
         Status::LocallyInfeasible if residuals.feasibility > tolerance => claim,
-        _ if residuals.worst() <= USABLE * tolerance => Status::Inaccurate,
-        _ => Status::Stalled,
+        // Relative errors shrink as the iterates diverge, but no optimum is near.
+        Status::Unbounded => Status::Stalled,
+        _ => shortfall(&residuals, tolerance),
     };
-
-    // The linear constraints alone can prove a model infeasible, but a ray proves nothing about callbacks.
-    let mut certificate = None;
-    if status == Status::LocallyInfeasible || (status == Status::Stalled && !has_callbacks) {
+    let remark =
+        (claim == Status::Unbounded).then_some("the iterates diverge, so the problem may be unbounded");
+    let mut finding = Finding { status, point, objective, residuals, certificate: None, remark };
+    if matches!(status, Status::LocallyInfeasible | Status::Stalled | Status::IterationLimit) {
+        // The linear constraints alone can prove a model infeasible, but a ray proves nothing about callbacks.
         let known = if has_callbacks { &problem.without_objective() } else { problem };
-        let mut judge = certify::Judge::new(known, tolerance);
-        let settled =
-            diagnosis::settle(known, plan, Outcome { status, point: point.clone() }, &mut run, &mut judge)?;
-        if matches!(settled.status, Status::Infeasible | Status::Unbounded) {
-            (status, certificate) = (settled.status, judge.certificate.take());
-        }
-        match &mut certificate {
-            Some(Certificate::Farkas(farkas)) => farkas.nonlinear = vec![0.0; parts.nrows()],
-            Some(Certificate::Ray(_)) => {
-                (point, residuals) = judge.inspect(&settled.point);
-                objective = problem.objective(&point.x);
-            }
-            None => {}
-        }
+        finding = diagnosed(known, plan, &start, finding, &mut run)?;
     }
-
-    let is_global = plan.convex && status == Status::Optimal;
-    let mut message = describe(status, is_global, &residuals, tolerance);
-    if claim == Status::Unbounded && certificate.is_none() {
-        message += "; the iterates diverge, so the problem may be unbounded";
+    if let Some(Certificate::Farkas(farkas)) = &mut finding.certificate {
+        farkas.nonlinear = vec![0.0; parts.nrows()];
     }
     let Counts { iterations, newton_steps, line_search_steps, .. } = run.counts;
-    let counts = Counts { iterations, newton_steps, line_search_steps, ..functions.counts };
-    let (history, method, seconds) = (Vec::new(), plan.method, run.seconds());
-    let solution = Solution {
-        status,
-        point,
-        objective,
-        residuals,
-        certificate,
-        counts,
-        history,
-        method,
-        is_global,
-        seconds,
-        message,
-    };
-    Ok(summarised(run, solution))
+    run.counts = Counts { iterations, newton_steps, line_search_steps, ..functions.counts };
+    Ok(conclude(problem, &model.names, plan, finding, run))
+}
+
+/// `failure`, unless the `known` part of the model proves to be infeasible or unbounded.
+fn diagnosed(known: &Problem, plan: Plan, start: &Point, failure: Finding, run: &mut Run) -> Result<Finding> {
+    let mut judge = certify::Judge::new(known, run.options.tolerance);
+    let outcome = Outcome { status: failure.status, point: failure.point.clone() };
+    let Outcome { status, point } = diagnosis::settle(known, plan, Some(start), outcome, run, &mut judge)?;
+    let certificate = judge.certificate.take();
+    Ok(match status {
+        Status::Infeasible => Finding { status, certificate, remark: None, ..failure },
+        Status::Unbounded => {
+            let (objective, (point, residuals)) = (known.objective(&point.x), judge.inspect(&point));
+            Finding { status, point, objective, residuals, certificate, remark: None }
+        }
+        _ => failure,
+    })
 }
 
 fn admit(model: &Model, method: Method) -> Result<()> {

@@ -25,7 +25,6 @@ use schedule::{Schedule, least_squares_start};
 use crate::Result;
 use crate::certify::Referee;
 use crate::linalg::Breakdown;
-use crate::linalg::convexity::is_semidefinite;
 use crate::linalg::vector::{larger, max_norm};
 use crate::model::Options;
 use crate::run::{Duals, Iteration, Outcome, Point, Problem, Run, Status};
@@ -33,13 +32,15 @@ use crate::run::{Duals, Iteration, Outcome, Point, Problem, Run, Status};
 const DEFAULT_ITERATION_LIMIT: usize = 200;
 
 /// Solves `problem` from `start`, whose multipliers are used if it has them and they nearly fit.
+///
+/// It is `convex` if it has no bilinear terms and `H` is semidefinite.
 pub fn solve(
     problem: &Problem,
+    convex: bool,
     start: Option<&Point>,
     run: &mut Run,
     referee: &mut dyn Referee,
 ) -> Result<Outcome> {
-    let convex = !problem.is_bilinear() && is_semidefinite(&problem.h, run)?;
     let mut point =
         start.filter(|start| start.has_duals()).cloned().unwrap_or_else(|| Point::origin(problem));
     if let Some(start) = start {

@@ -34,7 +34,7 @@ pub(super) fn solve(
     // A feasible set without an interior has no barrier path, but the exterior iteration can reach it.
     run.log(|| "no strictly feasible point was found; trying the exterior iteration".into());
     let nearest = Point { x: outcome.point.x.clone(), ..Point::default() };
-    let exterior = penalty::solve(problem, start.or(Some(&nearest)), run, referee)?;
+    let exterior = penalty::solve(problem, false, start.or(Some(&nearest)), run, referee)?;
     Ok(match exterior.status {
         Status::Optimal | Status::Infeasible | Status::Unbounded => exterior,
         _ if referee.measure(&exterior.point).feasibility <= run.options.tolerance => exterior,
