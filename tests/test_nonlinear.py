@@ -158,6 +158,15 @@ def test_a_row_without_bounds_is_ignored():
 
 
 @each_order
+def test_rows_that_no_variable_moves_may_sit_on_their_limits(order):
+    handle = build(3, order, distance_to(3, 4, 0), SPHERE, None, [1.01], ([-9, -9, 0.1], [9, 9, 0.1]))
+    handle.set_linear_constraints([[0, 0, 0], [0, 0, 3]], [0, -np.inf], [np.inf, 0.3])
+    result = handle.solve()
+    assert_allclose(result.x, [0.6, 0.8, 0.1], atol=1e-6)
+    assert_allclose(result.duals.linear, 0, atol=1e-9)
+
+
+@each_order
 def test_a_start_where_the_jacobian_vanishes(order):
     result = build(2, order, g=SPHERE, lower=[4], upper=[4]).solve()
     assert result.x @ result.x == pytest.approx(4, abs=1e-6)
@@ -253,6 +262,50 @@ def test_contradictory_linear_rows_are_proved_infeasible():
 def test_diverging_iterates_are_reported(order):
     with pytest.raises(optihandle.StalledError, match="diverge"):
         build(1, order, (lambda x: -x[0], lambda x: [-1], lambda x: np.zeros((1, 1)))).solve()
+
+
+@each_order
+def test_growing_gradients_hide_no_slope_along_a_row(order):
+    """On the row, x² − y² is x − y."""
+    f = lambda x: x[0] ** 2 - x[1] ** 2, lambda x: [2, -2] * x, lambda x: np.diag([2, -2])
+    handle = build(2, order, f)
+    handle.set_linear_constraints([[1, 1]], 1, 1)
+    assert handle.solve([-1, 1e3], check=False).status in ("stalled", "iteration_limit")
+
+
+def test_a_slowly_diverging_objective_is_not_called_nearly_optimal():
+    with pytest.raises(optihandle.StalledError, match="diverge"):
+        build(1, 1, (lambda x: 1e4 - np.log(x[0]), lambda x: -1 / x), bounds=(1, None)).solve()
+
+
+def test_contradictory_linear_rows_are_found_when_the_iterates_run_off():
+    handle = build(3, 1, (lambda x: -x.sum(), lambda x: -np.ones(3)))
+    handle.set_linear_constraints([[1, -1, 0], [0, 1, -1], [-1, 0, 1]], [1, 0, 0], None)
+    result = handle.solve(check=False)
+    assert result.status == "infeasible"
+    assert_allclose(result.certificate.linear, 1, rtol=1e-6)
+    assert "row 0" in result.message
+
+
+def test_circling_round_a_jump_ends_long_before_the_iteration_limit():
+    """Problem 87 of Hock and Schittkowski, whose prices jump."""
+    a, b = 131.078, 1.48577
+    d, e = 0.90798 / a * np.cos(1.47588), 0.90798 / a * np.sin(1.47588)
+
+    def prices(x):
+        return np.array([30 + (x[0] >= 300), 28 + (x[1] >= 100) + (x[1] >= 200), 0, 0, 0, 0])
+
+    def flows(x):
+        product, squares = x[2] * x[3] / a, x[2:4] ** 2
+        angles = b + np.array([-x[5], x[5]])
+        active, reactive = d * squares - product * np.cos(angles), e * squares - product * np.sin(angles)
+        return np.r_[active + [300, 0] - x[:2], reactive + [200, -x[4]]]
+
+    bounds = [0, 0, 340, 340, -1000, 0], [400, 1000, 420, 420, 1e4, 0.5236]
+    handle = build(6, 1, (lambda x: prices(x) @ x, prices), (flows, None), 0, 0, bounds)
+    result = handle.solve([107.8, 196.3, 373.8, 420, 21.3, 0.153], check=False)
+    assert result.status == "stalled"
+    assert result.iterations < 1500
 
 
 def test_unbounded_lp_gets_a_ray():

@@ -5,6 +5,8 @@
 
 use std::iter::zip;
 
+use super::Units;
+use super::optimality::{CANCELLED_SHARE, drop_absent_sides};
 use crate::linalg::vector::max_norm;
 use crate::model::Bounds;
 use crate::run::{Duals, Point, Residuals};
@@ -12,9 +14,6 @@ use crate::sparse::Sparse;
 
 /// The relative error that rounding leaves in a sum.
 const ROUNDING: f64 = 10.0 * f64::EPSILON;
-
-/// The weight of a row's terms where they cancel, so that variables that drift off cannot outgrow a violation.
-const CANCELLED: f64 = 1e-3;
 
 /// Below this error the residuals rank points better than their objectives do.
 const CONVERGING: f64 = 1e-4;
@@ -112,7 +111,7 @@ impl<'a> Judge<'a> {
     /// What the gap is relative to. A constant in the objective does not count.
     pub fn gap_scale(&self, objective: f64, x: &[f64], gradient: &[f64]) -> f64 {
         let variation: f64 = zip(x, gradient).map(|(x, slope)| (x * slope).abs()).sum();
-        unit(self.objective_slope) + objective.abs().min(variation)
+        Units::unit(self.objective_slope) + objective.abs().min(variation)
     }
 
     /// The errors of the sample with multipliers `z` for the bounds and `y` for the rows, and the point as it was
@@ -120,15 +119,15 @@ impl<'a> Judge<'a> {
     pub fn measure(&mut self, sample: Sample, mut z: Vec<f64>, mut y: Vec<f64>) -> Candidate {
         self.note_slopes(sample.gradient, sample.jacobian);
         self.note_sensitivity(sample);
-        keep_signs(self.bounds, &mut z);
-        keep_signs(self.rows, &mut y);
+        drop_absent_sides(&mut z, self.bounds);
+        drop_absent_sides(&mut y, self.rows);
 
         let (mut feasibility, mut violation, mut gap, mut weighted_terms) = (0.0f64, 0.0, 0.0, 0.0);
         for (i, &value) in sample.rows.iter().enumerate() {
             let terms: f64 = sample.jacobian.row(i).map(|(j, slope)| (slope * sample.x[j]).abs()).sum();
             let excess = (value - self.rows.project(i, value)).abs();
-            feasibility =
-                feasibility.max(excess / (unit(self.row_slopes[i]) + value.abs() + CANCELLED * terms));
+            feasibility = feasibility
+                .max(excess / (Units::unit(self.row_slopes[i]) + value.abs() + CANCELLED_SHARE * terms));
             violation += excess * excess;
             gap += (complementarity(self.rows, i, value, y[i]) - ROUNDING * terms * y[i].abs()).max(0.0);
             weighted_terms += y[i].abs() * (value.abs() + terms);
@@ -161,15 +160,19 @@ impl<'a> Judge<'a> {
     ///
     /// Multipliers that cancel each other do not count as terms. The unit shrinks for a large variable, so that
     /// moving it by its own size cannot change the objective by more than the tolerance.
+    ///
+    /// Far down an endless descent the terms outgrow any slope. So the share of the objective that such a move would
+    /// gain counts too, squared, and with it what slopes that have grown a thousandfold can no longer resolve.
     fn stationarity(&self, sample: Sample, z: &mut [f64], y: &[f64], weighted_terms: f64) -> f64 {
         let (mut pull, mut magnitude) = (vec![0.0; z.len()], vec![0.0; z.len()]);
         for (i, j, slope) in sample.jacobian.entries() {
             pull[j] += slope * y[i];
             magnitude[j] += (slope * y[i]).abs();
         }
-        let (unit, objective) = (unit(self.objective_slope), sample.objective.abs());
+        let (unit, objective) = (Units::unit(self.objective_slope), sample.objective.abs());
         let difference_noise =
             sample.difference_step.map_or(0.0, |step| f64::EPSILON / step * (objective + weighted_terms));
+        let resolution = f64::EPSILON / sample.difference_step.unwrap_or(1.0);
         let spare_gap = 0.01 * self.tolerance * unit / z.len() as f64;
         let mut worst = 0.0f64;
         for (j, z) in z.iter_mut().enumerate() {
@@ -185,8 +188,11 @@ impl<'a> Judge<'a> {
             let rounding = ROUNDING * (magnitude[j] + self.sensitivity[j]);
             let noise = rounding.min(self.tolerance * self.first_slope)
                 + difference_noise.min(self.tolerance * (unit + objective)) / size;
-            let terms = unit.min((unit + objective) / size) + slope.abs() + (pull[j] + *z).abs();
-            worst = worst.max(((slope - pull[j] - *z).abs() - noise) / terms);
+            let (residual, telling) = ((slope - pull[j] - *z).abs() - noise, (unit + objective) / size);
+            let terms = unit.min(telling) + slope.abs() + (pull[j] + *z).abs();
+            let unresolved = resolution * (slope.abs() - 1e3 * self.first_slope).max(0.0);
+            let gain = ((residual.max(0.0) + unresolved) / telling).min(1.0);
+            worst = worst.max(residual / terms).max(gain * gain);
         }
         worst
     }
@@ -222,21 +228,9 @@ impl<'a> Judge<'a> {
     }
 }
 
-fn unit(steepest_slope: f64) -> f64 {
-    if steepest_slope > 0.0 { steepest_slope.min(1.0) } else { 1.0 }
-}
-
 /// The bound that a multiplier of this sign belongs to.
 fn side(bounds: &Bounds, i: usize, multiplier: f64) -> f64 {
     if multiplier > 0.0 { bounds.lower[i] } else { bounds.upper[i] }
-}
-
-fn keep_signs(bounds: &Bounds, multipliers: &mut [f64]) {
-    for (i, multiplier) in multipliers.iter_mut().enumerate() {
-        if side(bounds, i, *multiplier).is_infinite() {
-            *multiplier = 0.0;
-        }
-    }
 }
 
 /// To first order, what moving `value` to its multiplier's bound does to the objective.

@@ -28,8 +28,9 @@ use filter::Filter;
 use form::{Direction, Form, Iterate};
 pub use functions::Functions;
 use newton::{Curvature, Newton};
-use progress::{Divergence, Progress};
+use progress::{Circling, Divergence, Progress};
 use quasi_newton::QuasiNewton;
+use restoration::Relapses;
 pub use start::first_point;
 
 use crate::Result;
@@ -65,6 +66,7 @@ pub fn solve<'a>(
         filter: Filter::new(iterate.primal.infeasibility()),
         random: fastrand::Rng::with_seed(run.options.seed as u64),
         saddle: None,
+        relapses: Relapses::NONE,
         trials: 0,
         short_steps: 0,
         progress: Progress::default(),
@@ -93,6 +95,7 @@ struct Solver<'s, 'a, 'r> {
     approximation: Option<QuasiNewton>,
     random: fastrand::Rng,
     saddle: Option<Saddle>,
+    relapses: Relapses,
     progress: Progress,
     /// Trial points since the last record.
     trials: usize,
@@ -103,6 +106,7 @@ struct Solver<'s, 'a, 'r> {
 impl Solver<'_, '_, '_> {
     fn iterate(&mut self) -> Result<Status> {
         let mut divergence = Divergence::new(&self.iterate.primal.w[..self.form.n]);
+        let mut circling = Circling::new(f64::INFINITY, self.iterate.primal.objective);
         loop {
             let mut hessian = self.exact_hessian(1.0)?;
             let candidate = self.measure_accurately(hessian.as_ref())?;
@@ -115,10 +119,14 @@ impl Solver<'_, '_, '_> {
                 return Ok(status);
             }
             if stationary {
+                circling = Circling::new(f64::INFINITY, self.iterate.primal.objective);
                 continue;
             }
             if divergence.shows_in(&candidate.point.x) {
                 return Ok(Status::Unbounded);
+            }
+            if circling.shows_in(candidate.residuals.worst(), candidate.objective) {
+                return Ok(Status::Stalled);
             }
             let infeasible = candidate.residuals.feasibility > self.run.options.tolerance
                 || !self.meets_rows(&self.iterate.primal, 1e-6);

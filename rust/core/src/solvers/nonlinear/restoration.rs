@@ -18,6 +18,27 @@ const FLAT: f64 = 1e-9;
 /// How often a stationary point of the infeasibility is probed for a way down.
 const PROBES: usize = 6;
 
+/// After this many relapses, a phase must go well beyond the earlier ones.
+const MOST_RELAPSES: usize = 8;
+
+/// The least infeasibility at which a phase has ended, and how often one began above that.
+///
+/// The filter forgets its entries when `μ` changes, so the main iteration can undo a phase again and again.
+pub struct Relapses {
+    least: f64,
+    count: usize,
+}
+
+impl Relapses {
+    pub const NONE: Self = Self { least: f64::INFINITY, count: 0 };
+
+    /// The infeasibility that a phase which begins at `theta` must get below, whatever else it must do.
+    fn begin(&mut self, theta: f64) -> f64 {
+        self.count += usize::from(theta > self.least);
+        if self.count > MOST_RELAPSES { 0.1 * self.least } else { f64::INFINITY }
+    }
+}
+
 fn half_square(primal: &Primal) -> f64 {
     0.5 * dot(&primal.residual, &primal.residual)
 }
@@ -28,6 +49,7 @@ impl Solver<'_, '_, '_> {
         self.run.log(|| "restoring feasibility".into());
         let start = self.merit(&self.iterate.primal);
         self.filter.add(start);
+        let goal = self.relapses.begin(start.theta);
         let sides = self.form.sides.len().max(1) as f64;
         // The barrier's share of the function, and the Levenberg–Marquardt damping.
         let (mut share, mut damping) = (0.1f64, 1e-4);
@@ -44,7 +66,7 @@ impl Solver<'_, '_, '_> {
             let merit = self.merit(&self.iterate.primal);
             // A short phase goes well inside the filter; a long one hands back as soon as it may.
             let required = if steps < 5 { 0.1 } else { 0.9 };
-            if merit.theta <= required * start.theta && self.filter.admits(merit) {
+            if merit.theta <= goal.min(required * start.theta) && self.filter.admits(merit) {
                 break;
             }
             let centred = gain.is_none_or(|gain| gain <= FLAT.max(0.1 * share));
@@ -73,6 +95,7 @@ impl Solver<'_, '_, '_> {
                 share = 1e-3;
             }
         }
+        self.relapses.least = self.relapses.least.min(self.iterate.primal.infeasibility());
         self.recentre(self.barrier.mu.max(max_norm(&self.iterate.primal.residual).min(1.0)))?;
         Ok(None)
     }

@@ -8,7 +8,7 @@ use super::verify::verify;
 use crate::certify::nonlinear::{Judge, Sample};
 use crate::linalg::vector::max_norm;
 use crate::model::{Bounds, Options};
-use crate::run::Point;
+use crate::run::{Point, Problem};
 use crate::{Error, Kind, Result};
 
 /// How far inside its bounds a cold start puts each entry, relative to the bound and to the range.
@@ -32,7 +32,7 @@ pub fn begin(
     start: &Point,
     options: &Options,
 ) -> Result<(Form, Iterate)> {
-    let (bounds, rows) = (&functions.problem.bounds, functions.row_bounds());
+    let (bounds, mut rows) = (&functions.problem.bounds, functions.row_bounds());
     let inside = |push: f64| pushed_point(bounds, &start.x, push);
     let y = [&start.duals.linear[..], &start.duals.nonlinear].concat();
     let mut push = COLD_PUSH;
@@ -66,6 +66,7 @@ pub fn begin(
         }
     }
 
+    release_constant_rows(functions.problem, &at, &mut rows);
     let form = Form::new(bounds, &rows, judge.slopes());
     let mut w = at.x;
     w.extend((0..rows.len()).map(|i| pushed(&form.bounds, form.n + i, form.rows[i] * at.rows[i], push)));
@@ -87,6 +88,19 @@ pub fn begin(
             .collect();
     }
     Ok((form, iterate))
+}
+
+/// Takes the limits off linear rows that hold, up to rounding, and that no variable can move. One that sits on its
+/// limit would leave the barrier no interior.
+fn release_constant_rows(problem: &Problem, at: &Evaluated, rows: &mut Bounds) {
+    for (i, &value) in at.rows[..problem.nrows()].iter().enumerate() {
+        if problem.b.row(i).all(|(j, entry)| entry == 0.0 || problem.bounds.is_equality(j)) {
+            let terms: f64 = problem.b.row(i).map(|(j, entry)| (entry * at.x[j]).abs()).sum();
+            if (value - rows.project(i, value)).abs() <= 1e-12 * terms {
+                (rows.lower[i], rows.upper[i]) = (f64::NEG_INFINITY, f64::INFINITY);
+            }
+        }
+    }
 }
 
 /// Where the functions are first evaluated.
