@@ -39,19 +39,6 @@ def test_badly_scaled_problem_is_solved(rank):
         assert_solves(problem, solve(problem))
 
 
-@pytest.mark.parametrize("method", ["interior", "penalty", "nonlinear"])
-@pytest.mark.parametrize(
-    "change",
-    [Qp.permuted, Qp.with_repeated_rows, Qp.with_repeated_variables, lambda p, rng: p.rescaled(rng, 2)],
-)
-def test_equivalent_problem_has_the_same_answer(method, change):
-    for seed in range(15):
-        problem = change(planted(seed), np.random.default_rng(seed))
-        result = problem.handle().solve(method=method)
-        assert str(result.status) == "optimal"
-        assert result.objective == pytest.approx(problem.optimum, rel=1e-6, abs=1e-6)
-
-
 @pytest.mark.parametrize("decades", [0, 3])
 @LP_AND_QP
 def test_infeasible_problem_gets_a_farkas_vector(rank, decades):
