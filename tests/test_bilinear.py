@@ -114,6 +114,27 @@ def test_state_coordinates_do_not_decide_whether_a_gain_is_found(seed):
     assert abscissa(A + B @ model.unpack(model.handle.solve().x)[1] @ C) < 0
 
 
+def stiff_plant(seed, modes=6):
+    """Lightly damped oscillators whose frequencies span a factor of 300."""
+    rng = np.random.default_rng(seed)
+    A = np.zeros((2 * modes, 2 * modes))
+    for k, w in enumerate(np.geomspace(1, 300, modes)):
+        A[2 * k : 2 * k + 2, 2 * k : 2 * k + 2] = [[0, 1], [-w * w, -1e-3 * w]]
+    return A, rng.normal(size=(2 * modes, 2)), rng.normal(size=(2, 2 * modes))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_gain_that_stabilises_already_is_kept_while_a_feasible_point_is_sought(seed):
+    A, B, C = stiff_plant(seed)
+    K = np.random.default_rng(seed).normal(size=(2, 2))
+    model = Feedback(A - B @ K @ C, B, C, objective=False)
+    result = model.handle.solve(np.r_[np.zeros(model.in_p), K.ravel()], starts=1)
+    P, kept = model.unpack(result.x)
+    assert kept == pytest.approx(K, rel=1e-12)
+    assert np.linalg.eigvalsh(A.T @ P + P @ A).max() <= -1 + 1e-6
+    assert sum(line.inner_steps for line in result.history) < 150
+
+
 def test_a_plant_that_no_gain_stabilises_is_locally_infeasible():
     double_integrator = np.array([[0.0, 1], [0, 0]]), np.array([[0.0], [1]]), np.array([[1.0, 0]])
     assert Feedback(*double_integrator).handle.solve(check=False, starts=4).status == "locally_infeasible"

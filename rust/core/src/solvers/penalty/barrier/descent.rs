@@ -12,12 +12,16 @@ use crate::run::{Iteration, Point};
 
 /// `μ` falls by this factor from one centre to the next.
 const MU_FACTOR: f64 = 0.2;
-/// It falls by this one while the cover is held and the gap exceeds the objective.
+/// It falls by this one in a probe, and while the cover is held and the gap exceeds the objective.
 const FALL_FACTOR: f64 = 0.1;
 /// While the cover is held, `μ` waits for a pull that is strained beyond this to give way.
 const HELD_STRAIN: f64 = 1.5;
 /// After this many Newton steps `μ` falls although no centre was reached.
 const STAGE_STEPS: usize = 300;
+/// A probe gives up after this many in one stage ...
+const PROBE_STEPS: usize = 40;
+/// ... or once its gap is this share of the shift, which then cannot become negative.
+const PROBE_GAP: f64 = 0.1;
 /// The first `μ` of a given start is this share of the usual one, so that the barrier leaves it in its basin.
 const WARM_SHARE: f64 = 0.05;
 /// A phase ends after this many such stages in a row.
@@ -116,6 +120,11 @@ impl<'a> Descent<'a> {
         self.phase == 2
     }
 
+    /// Whether the bilinear blocks are being tried with the cover held.
+    fn is_probing(&self) -> bool {
+        self.phase == 1 && self.start.probes
+    }
+
     /// Whether it is strictly inside the linear ones.
     pub fn meets_linear_part(&self) -> bool {
         self.phase > 0
@@ -191,14 +200,13 @@ impl<'a> Descent<'a> {
     }
 
     fn follow_path(&mut self) -> Result<Event, Breakdown> {
+        let allowed = if self.is_probing() { PROBE_STEPS } else { STAGE_STEPS };
         let path = self.path.as_mut().ok_or(Breakdown)?;
         let progress = path.step();
-        let overdue = path.newton_steps - self.stage_began > STAGE_STEPS;
+        let overdue = path.newton_steps - self.stage_began > allowed;
         if self.phase < 2 && path.current.at.x[SHIFT] < 0.0 {
             self.x.copy_from_slice(&path.current.at.x);
-            self.earlier_steps += path.newton_steps;
-            self.earlier_flops += path.flops();
-            (self.path, self.start.is_warm) = (None, false);
+            self.start.is_warm = false;
             self.phase += 1;
             return self.enter_phase().map(|()| Event::Moving);
         }
@@ -214,7 +222,8 @@ impl<'a> Descent<'a> {
 
     /// Begins the first phase, from the present one on, whose blocks do not hold strictly.
     fn enter_phase(&mut self) -> Result<(), Breakdown> {
-        self.x[SHIFT] = 0.0;
+        (self.earlier_steps, self.earlier_flops) = (self.newton_steps(), self.flops());
+        (self.path, self.x[SHIFT]) = (None, 0.0);
         while self.phase < 2 {
             let (lowest, size) = self.lowest_eigenvalue()?;
             if lowest <= 0.0 {
@@ -247,45 +256,72 @@ impl<'a> Descent<'a> {
         Ok((lowest, size))
     }
 
-    /// Chooses the next `μ`, and whether the cover may move.
+    /// Goes on to the next `μ`, unless the phase has no more to give.
     fn begin_stage(&mut self) -> Event {
-        let (form, value, gap) = (self.form(), self.value(), self.gap());
         let reach = max_norm(&self.x()[SHIFT + 1..]);
         let is_growing = reach > GROWTH * std::mem::replace(&mut self.reach, reach);
-        let exhausted = match self.phase {
-            0 => self.stages >= STAGES / 2,
-            1 if gap < FEASIBILITY_GAP * value => self.stages >= STAGES / 2 || !is_growing,
-            1 => self.stages >= FEASIBILITY_STAGES,
-            _ => self.stages >= STAGES || reach > 1e30,
-        };
-        let Some(path) = self.path.as_mut().filter(|_| !exhausted && self.missed < MISSED_CENTRES) else {
+        if self.is_probing() && self.has_probe_failed(is_growing) {
+            self.start.probes = false;
+            return self.enter_phase().map_or(Event::Ended, |()| Event::Moving);
+        }
+        if self.is_exhausted(is_growing) {
+            return Event::Ended;
+        }
+        let (Some((mu, frozen)), Some(path)) = (self.next_stage(), &mut self.path) else {
             return Event::Ended;
         };
+        if self.phase == 1 && self.stages == 1 {
+            path.keep_margin(self.start.margin);
+        }
+        path.set_mu(mu);
+        path.frozen = frozen;
+        self.stages += 1;
+        self.stage_began = path.newton_steps;
+        Event::Moving
+    }
+
+    fn has_probe_failed(&self, is_growing: bool) -> bool {
+        let is_bounded = |path: &Path| path.gap() < PROBE_GAP * self.value() && !is_growing;
+        self.stages >= FEASIBILITY_STAGES || self.missed > 0 || self.path.as_ref().is_some_and(is_bounded)
+    }
+
+    fn is_exhausted(&self, is_growing: bool) -> bool {
+        self.missed >= MISSED_CENTRES
+            || match self.phase {
+                0 => self.stages >= STAGES / 2,
+                1 if self.gap() < FEASIBILITY_GAP * self.value() => self.stages >= STAGES / 2 || !is_growing,
+                1 => self.stages >= FEASIBILITY_STAGES,
+                _ => self.stages >= STAGES || self.reach > 1e30,
+            }
+    }
+
+    /// The next `μ`, and whether the cover stays held.
+    fn next_stage(&self) -> Option<(f64, bool)> {
+        let (form, path) = (self.form(), self.path.as_ref()?);
         let mut gradient = vec![0.0; form.nvar()];
-        form.gradient(&path.current.at.x, &mut gradient);
+        form.gradient(self.x(), &mut gradient);
         let sway: f64 =
             zip(&gradient[form.first_cover..], &form.cover_units).map(|(g, unit)| g.abs() * unit).sum();
-        let size = value.abs() + sway;
+        let size = self.value().abs() + sway;
         let is_strained = path.frozen && path.strain() > HELD_STRAIN;
         let first_share = if self.start.is_warm { WARM_SHARE } else { 1.0 };
         let mu = match path.weights.mu {
             f64::INFINITY => {
                 Some((path.current.reach() + sway) * first_share).filter(|mu| mu.is_normal()).unwrap_or(1.0)
             }
+            mu if self.is_probing() => FALL_FACTOR * mu,
             mu if is_strained => mu,
             mu if path.frozen && mu * form.degree() > size => FALL_FACTOR * mu,
             mu => MU_FACTOR * mu,
         };
-        let settled = (!is_strained && path.gap() <= self.start.release * size) || size == 0.0;
-        let is_early = self.phase < 2 || (self.start.is_warm && sway > 0.0);
-        let released = is_early || settled || self.stages >= FROZEN_STAGES;
-        if self.phase == 1 && self.stages == 1 {
-            path.keep_margin(self.start.margin);
+        if !path.frozen || self.phase < 2 || (self.start.is_warm && sway > 0.0) {
+            return Some((mu, self.is_probing()));
         }
-        path.set_mu(mu);
-        path.frozen &= !released;
-        self.stages += 1;
-        self.stage_began = path.newton_steps;
-        Event::Moving
+        let wanted_gap = self.start.release * size;
+        if (!is_strained && path.gap() <= wanted_gap) || size == 0.0 || self.stages >= FROZEN_STAGES {
+            // Waiting for the pull may have left `μ` far too low, and the cover would creep.
+            return Some((mu.max(MU_FACTOR * wanted_gap / form.degree()), false));
+        }
+        Some((mu, true))
     }
 }

@@ -229,8 +229,7 @@ impl<'a> Path<'a> {
         let (newton, before) = (&mut self.current, self.trial.at.x.as_mut_slice());
         let value = newton.value(&self.weights);
         before.copy_from_slice(&newton.at.x);
-        newton.direction(&[Part::Convex]);
-        let [mut primal, mut dual] = newton.step_lengths();
+        let [mut primal, mut dual] = newton.centring_step();
         loop {
             newton.advance(primal, dual);
             if newton.value(&self.weights) <= value - 0.01 * primal * newton.decrement + NOISE * primal {
@@ -264,8 +263,7 @@ impl<'a> Path<'a> {
         if last || (after < 1.0 && decrease.is_finite() && decrease + 3.0 * after < 0.0) {
             return Some(0.0);
         }
-        self.trial.direction(&[Part::Convex]);
-        let [primal, dual] = self.trial.step_lengths();
+        let [primal, dual] = self.trial.centring_step();
         self.trial.advance(primal, dual);
         (primal < SHORTEST_CORRECTOR).then_some(0.0)
     }

@@ -40,6 +40,8 @@ pub struct Start {
     pub(super) margin: f64,
     /// Whether the convex variables are worth keeping if they are feasible.
     pub(super) is_warm: bool,
+    /// Whether to try the bilinear blocks with the cover held, before it may move to satisfy them.
+    pub(super) probes: bool,
 }
 
 impl Landscape<'_> {
@@ -54,6 +56,7 @@ impl Landscape<'_> {
             strength: 1.0,
             margin: FIRST_MARGIN,
             is_warm: given.is_some(),
+            probes: true,
         }
     }
 
@@ -66,6 +69,7 @@ impl Landscape<'_> {
             cover_range: size * between(0.3, 10.0, rng),
             strength: between(0.3, 3.0, rng),
             margin: between(THINNEST_MARGIN, THICKEST_MARGIN, rng),
+            probes: false,
             ..self.first_start(None)
         };
         for (i, unit) in (form.first_cover..).zip(&form.cover_units) {

@@ -5,20 +5,17 @@
 //! `(∇²f/μ + diag w + M − ⟨Z, ∂²A⟩)·dx = −∇f/μ − w∘(x − anchor) + ⟨∂A, W − Z·R·W⟩`,
 //! `dS = R + ∂A·dx`, `dZ = W − Z − Z·dS·W` (symmetrised).
 
+mod reduction;
+mod step;
+
 use std::iter::zip;
 
 use super::block::{Derivatives, Lower, Pair, Part, carve};
 use super::landscape::Form;
 use super::orthogonal::Orthogonal;
-use super::region::Region;
 use crate::Threads;
 use crate::linalg::vector::{axpy, dot};
 use crate::linalg::{Breakdown, Mat, MatMut, MatRef, dense, symmetric};
-
-/// A step goes at most this share of the way to a cone's boundary.
-const TO_BOUNDARY: f64 = 0.9;
-/// A step that is too long shrinks by this factor.
-const BACKTRACK: f64 = 0.7;
 
 /// A Cholesky pivot that is a smaller share of its diagonal entry has too few digits left.
 const LEAST_PIVOT: f64 = 1e-11;
@@ -245,155 +242,6 @@ impl<'a> Newton<'a> {
         let convex = &mut gradient[..self.form.first_cover];
         dense::solve_lower(leading(&self.matrix, convex.len()), column(convex), Threads::ONE);
         dot(convex, convex).sqrt()
-    }
-
-    /// The quadratic model of the cover with the convex variables eliminated, at a feasible, factored point.
-    ///
-    /// Its metric is the same Schur complement without the second derivatives `E`, plus `EᵀM⁻¹E`. Both are
-    /// unchanged by a linear change of either group of variables, and by a congruence of a block.
-    pub fn reduce(&mut self, weights: &Weights) -> Result<Region, Breakdown> {
-        let (n, convex, threads) = (self.form.nvar(), self.form.first_cover, self.threads);
-        let size = n - convex;
-        let mut rhs = self.rhs.clone();
-        let (mut twist, mut hessian) = (Mat::zeros(convex, size), Mat::<f64>::zeros(size, size));
-        let mut add_second = |i: usize, j: usize, value: f64| match i.checked_sub(convex) {
-            Some(i) => hessian[(j - convex, i)] += value,
-            None => twist[(i, j - convex)] += value,
-        };
-        for (block, (_, range)) in zip(&mut self.derivatives, self.form.cones()) {
-            let (w, z) = (&self.w[range.clone()], &self.at.z[range]);
-            block.update(Part::Cover, &self.at.x);
-            block.add_adjoint(Part::Cover, w, &mut rhs);
-            let inequality = &block.block.inequality;
-            for ((i, j), q) in inequality.bilinear.iter() {
-                add_second(i as usize, j as usize, inequality.inner(q, z) * if i == j { -2.0 } else { -1.0 });
-            }
-        }
-        if !self.form.is_convex {
-            self.form.curvature().for_each(|(i, j, value)| add_second(i, j, value / weights.mu));
-        }
-
-        // With U = L⁻¹·M_yk, V = L⁻¹·E_yk and G = M_kk − UᵀU, the Hessian is G + E_kk − UᵀV − Vᵀ(U + V).
-        let mut metric = self.eliminate_convex_part(weights)?;
-        dense::solve_lower(leading(&self.matrix, convex), twist.as_mut(), threads);
-        let add_product = |out: &mut Mat<f64>, weight: f64, a: &Mat<f64>, b: &Mat<f64>| {
-            dense::product(out.as_mut(), true, weight, a.transpose(), b.as_ref(), threads);
-        };
-        (0..size).for_each(|j| axpy(1.0, metric.col_as_slice(j), hessian.col_as_slice_mut(j)));
-        add_product(&mut metric, 1.0, &twist, &twist);
-        add_product(&mut hessian, -1.0, &self.coupling, &twist);
-        (0..size).for_each(|j| axpy(1.0, twist.col_as_slice(j), self.coupling.col_as_slice_mut(j)));
-        add_product(&mut hessian, -1.0, &twist, &self.coupling);
-        let (eliminated, cover) = rhs.split_at_mut(convex);
-        (0..size).for_each(|j| cover[j] -= dot(self.coupling.col_as_slice(j), eliminated));
-        Region::new(hessian, metric, cover, threads)
-    }
-
-    /// Sets `coupling` to `U = L⁻¹·M_yk`, and returns the lower triangle of `M_kk − UᵀU`.
-    fn eliminate_convex_part(&mut self, weights: &Weights) -> Result<Mat<f64>, Breakdown> {
-        let (n, convex, threads) = (self.form.nvar(), self.form.first_cover, self.threads);
-        let size = n - convex;
-        (0..n).for_each(|j| self.matrix.column(j)[convex..].fill(0.0));
-        if self.is_orthogonal {
-            self.orthogonalise(Part::Cover, weights)?;
-        } else {
-            for (block, (_, range)) in zip(&self.derivatives, self.form.cones()) {
-                let pair = Pair { w: &self.w[range.clone()], z: &self.at.z[range], threads };
-                block.add_cover_rows(pair, &mut self.matrix, &mut self.scratch);
-            }
-            for (i, j, value) in self.form.curvature().filter(|&(_, j, _)| self.form.is_convex && j >= convex)
-            {
-                self.matrix.add(i, j, value / weights.mu);
-            }
-        }
-        let whole = symmetric::view(&self.matrix.values, n);
-        self.coupling.copy_from(whole.submatrix(convex, 0, size, convex).transpose());
-        let corner = whole.submatrix(convex, convex, size, size);
-        let mut complement = corner.to_owned();
-        if self.is_orthogonal {
-            dense::product(complement.as_mut(), false, 1.0, corner, corner.transpose(), threads);
-        } else {
-            (0..size)
-                .for_each(|j| complement[(j, j)] = (1.0 + 1e-15) * corner[(j, j)] + weights.pull[convex + j]);
-            dense::solve_lower(leading(&self.matrix, convex), self.coupling.as_mut(), threads);
-            dense::product(
-                complement.as_mut(),
-                true,
-                -1.0,
-                self.coupling.transpose(),
-                self.coupling.as_ref(),
-                threads,
-            );
-        }
-        Ok(complement)
-    }
-
-    /// Completes `step`. With [`Part::Cover`] among `parts`, the cover's change is read from `step.x`.
-    pub fn direction(&mut self, parts: &[Part]) {
-        let (convex, cover) = self.step.x.split_at_mut(self.form.first_cover);
-        convex.copy_from_slice(&self.rhs[..self.form.first_cover]);
-        if parts.contains(&Part::Cover) {
-            cover
-                .iter()
-                .enumerate()
-                .for_each(|(j, change)| axpy(-change, self.coupling.col_as_slice(j), convex));
-        } else {
-            cover.fill(0.0);
-        }
-        dense::solve_lower_transposed(leading(&self.matrix, convex.len()), column(convex), Threads::ONE);
-
-        for (block, (order, range)) in zip(&self.derivatives, self.form.cones()) {
-            let (ds, dz) = (&mut self.step.s[range.clone()], &mut self.step.z[range.clone()]);
-            let pair =
-                Pair { w: &self.w[range.clone()], z: &self.at.z[range.clone()], threads: self.threads };
-            if self.barrier.is_some() {
-                ds.fill(0.0);
-            } else {
-                ds.copy_from_slice(&self.residual[range.clone()]);
-                axpy(-1.0, &self.at.s[range.clone()], ds);
-            }
-            block.add_combination(parts, &self.step.x, ds);
-            dz.copy_from_slice(ds);
-            complement(pair, order, dz, carve(&mut self.scratch, [range.len()])[0]);
-            axpy(-1.0, pair.z, dz);
-        }
-    }
-
-    /// Step lengths up to 1 that keep the slacks and the multipliers well inside their cones.
-    pub fn step_lengths(&mut self) -> [f64; 2] {
-        [(&self.at.s, &self.step.s), (&self.at.z, &self.step.z)].map(|(at, step)| {
-            let mut length = 1.0;
-            for (order, range) in self.form.cones() {
-                let [trial] = carve(&mut self.scratch, [range.len()]);
-                while length > 1e-12 {
-                    trial.copy_from_slice(&at[range.clone()]);
-                    axpy(length / TO_BOUNDARY, &step[range.clone()], trial);
-                    if symmetric::cholesky(trial, order, self.threads).is_ok() {
-                        break;
-                    }
-                    length *= if length > 0.05 { BACKTRACK } else { 0.3 };
-                }
-            }
-            length
-        })
-    }
-
-    /// Moves along a step of the convex variables, and says whether the new point is strictly feasible.
-    pub fn advance(&mut self, primal: f64, dual: f64) -> bool {
-        axpy(primal, &self.step.x, &mut self.at.x);
-        axpy(primal, &self.step.s, &mut self.at.s);
-        axpy(dual, &self.step.z, &mut self.at.z);
-        self.adopt_slacks()
-    }
-
-    /// Goes the whole of `origin`'s step in the variables, and as far as the cones allow in `S` and `Z`.
-    pub fn follow(&mut self, origin: &mut Self) -> bool {
-        let [primal, dual] = origin.step_lengths();
-        self.at.clone_from(&origin.at);
-        axpy(1.0, &origin.step.x, &mut self.at.x);
-        axpy(primal, &origin.step.s, &mut self.at.s);
-        axpy(dual, &origin.step.z, &mut self.at.z);
-        self.cover_moved()
     }
 }
 
