@@ -1,8 +1,11 @@
 """H-infinity static output feedback on the COMPleib plants, posed as one BMI without a starting point.
 
+    python benches/bilinear.py FOLDER > BMI.jsonl
+
 The folder holds NAME.json with the matrices A, B1, B, C1, C, D11, D12 and D21 of each plant, and
 reference.csv with the columns `problem` and `objective`, the best known norm. A gain is valid if its
 closed loop is stable and has the claimed norm, and solves its plant if that is within 1% of the best.
+benches/report.py makes tables from the rows.
 """
 
 from __future__ import annotations
@@ -10,9 +13,8 @@ from __future__ import annotations
 import argparse
 import csv
 import json
-import resource
 import statistics
-from collections import Counter
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -116,7 +118,7 @@ def has_norm_below(plant: Plant, K: Matrix, level: float) -> bool:
 def verdict(plant: Plant, result: optihandle.Result, best: float) -> str:
     K = plant.gain(result.x)
     if result.objective < -1e-4 or not has_norm_below(plant, K, 1.01 * result.objective + 1e-4):
-        return "wrong" if result.status == "optimal" else "no gain"
+        return "wrong" if result.status == "optimal" else "unsolved"
     return "solved" if best == np.inf or has_norm_below(plant, K, 1.01 * best + 1e-4) else "local"
 
 
@@ -132,24 +134,22 @@ def main() -> None:
     with (args.folder / "reference.csv").open() as file:
         known = {row["problem"]: float(row["objective"] or "inf") for row in csv.DictReader(file)}
 
-    verdicts, seconds = Counter[str](), []
-    print(
-        f"{'plant':10} {'states':>6} {'claimed':>12} {'best known':>12} {'verdict':8} {'status':18} seconds"
-    )
+    seconds = []
     for path in sorted(args.folder.glob("*.json")):
         plant, best = Plant.read(path), known[path.stem.lower()]
         if path.stem not in args.names if args.names else (len(plant.A) > SMALL) != args.large:
             continue
         posed = plant if args.coordinates is None else plant.in_random_coordinates(args.coordinates)
         result = pose(posed).solve(check=False, time_limit=args.time_limit, threads=args.threads)
-        word = verdict(plant, result, best)
-        verdicts[word] += 1
         seconds.append(result.seconds)
-        figures = f"{len(plant.A):6} {result.objective:12.6g} {best:12.6g}"
-        print(f"{path.stem:10} {figures} {word:8} {result.status!s:18} {result.seconds:7.2f}", flush=True)
-    valid, peak = verdicts["solved"] + verdicts["local"], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(f"{len(seconds)} plants: {valid} valid, {verdicts['solved']} solved, {verdicts['wrong']} wrong")
-    print(f"median {statistics.median(seconds):.2f} s, longest {max(seconds):.1f} s, peak {peak >> 10} MB")
+        row = {"problem": path.stem, "solver": "auto", "verdict": verdict(plant, result, best)}
+        row |= {"norm": result.objective, "status": str(result.status), "seconds": result.seconds}
+        print(json.dumps(row), flush=True)
+        if best < np.inf:
+            print(
+                json.dumps({"problem": path.stem, "solver": "best known", "verdict": "solved", "norm": best})
+            )
+    print(f"median {statistics.median(seconds):.2f} s, longest {max(seconds):.1f} s", file=sys.stderr)
 
 
 if __name__ == "__main__":

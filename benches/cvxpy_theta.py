@@ -9,13 +9,13 @@ import numpy as np
 from optihandle.adapters import CvxpySolver
 
 
-def theta(nodes, density):
+def theta(nodes: int, density: float) -> cp.Problem:
     i, j = np.nonzero(np.triu(np.random.default_rng(0).random((nodes, nodes)) < density, 1))
     X = cp.Variable((nodes, nodes), symmetric=True)
     return cp.Problem(cp.Maximize(cp.sum(X)), [X >> 0, cp.trace(X) == 1, X[i, j] == 0])
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nodes", type=int, default=100)
     parser.add_argument("--density", type=float, default=0.1, help="the share of pairs that are edges")

@@ -7,7 +7,7 @@ import numpy as np
 from optihandle.expressions import Problem, block, matrix, scalar, symmetric
 
 
-def build(states, inputs, outputs):
+def build(states: int, inputs: int, outputs: int) -> Problem:
     normal = np.random.default_rng(0).normal
     A0, B, C = normal(size=(states, states)), normal(size=(states, inputs)), normal(size=(outputs, states))
     B1, C1 = normal(size=(states, states)), normal(size=(states, states))

@@ -4,13 +4,17 @@ python benches/families.py          microseconds a problem, at several sizes
 python benches/families.py memory   peak memory beside the size of inputs and answers (Linux)
 """
 
+from __future__ import annotations
+
 import resource
 import sys
 import time
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
+from numpy.random import Generator
 
 import optihandle
 
@@ -27,11 +31,11 @@ class Family(NamedTuple):
     row_lower: np.ndarray
     row_upper: np.ndarray
 
-    def first(self, count):
+    def first(self, count: int) -> Family:
         return Family(*self[:5], *(stack[:count] for stack in self[5:]))
 
 
-def dense(rng, count, n):
+def dense(rng: Generator, count: int, n: int) -> Family:
     """A random strictly convex QP in a box, cut by slabs."""
     m, root = 3 * n // 2, rng.standard_normal((n, n))
     reach = rng.uniform(0.5, 1.5, (count, m))
@@ -39,7 +43,7 @@ def dense(rng, count, n):
     return Family(H, B, 0, np.full(n, -1.0), np.full(n, 1.0), rng.standard_normal((count, n)), -reach, reach)
 
 
-def portfolio(rng, count, n):
+def portfolio(rng: Generator, count: int, n: int) -> Family:
     """Long-only weights under a factor model, for many forecasts."""
     loadings, budget = rng.standard_normal((5, n)), np.ones((count, 1))
     H = loadings.T @ loadings / 5 + np.diag(rng.uniform(0.1, 1.1, n))
@@ -48,7 +52,7 @@ def portfolio(rng, count, n):
     )
 
 
-def control(rng, count, steps, states=8, inputs=3):
+def control(rng: Generator, count: int, steps: int, states: int = 8, inputs: int = 3) -> Family:
     """Steering a lightly damped system to rest with bounded inputs, from many first states."""
     spin = np.triu(rng.normal(0, 0.07, (states, states)), 1)
     spin -= spin.T
@@ -60,7 +64,7 @@ def control(rng, count, steps, states=8, inputs=3):
     return Family(np.diag(weights), B, len(B), -reach, reach, np.zeros((count, len(reach))), drift, drift)
 
 
-def with_optihandle(family, threads=1):
+def with_optihandle(family: Family, threads: int | None = 1) -> optihandle.BatchResult:
     handle = optihandle.Handle(len(family.H))
     handle.set_quadratic_objective(family.H)
     handle.set_bounds(family.lower, family.upper)
@@ -70,7 +74,7 @@ def with_optihandle(family, threads=1):
     )
 
 
-def with_daqp(family):
+def with_daqp(family: Family) -> np.ndarray:
     import daqp
 
     H, B, equalities, lower, upper, c, row_lower, row_upper = family
@@ -85,7 +89,7 @@ def with_daqp(family):
     return np.array(points)
 
 
-def with_piqp(family):
+def with_piqp(family: Family) -> np.ndarray:
     import piqp
 
     H, B, split, lower, upper, c, row_lower, row_upper = family
@@ -102,7 +106,7 @@ def with_piqp(family):
     return np.array(points)
 
 
-def timed(solve, family, *arguments):
+def timed(solve: Callable[..., Any], family: Family, *arguments: int) -> tuple[float, Any]:
     """The best of three runs in microseconds a problem, set-up included, and the last answer."""
     seconds = []
     for _ in range(3):
@@ -112,15 +116,18 @@ def timed(solve, family, *arguments):
     return 1e6 * min(seconds) / len(family.c), answer
 
 
-def compare_speed():
+def compare_speed() -> None:
     cases = [
         (dense, 4, 20_000),
         (dense, 10, 10_000),
         (dense, 40, 3000),
         (portfolio, 20, 10_000),
         (portfolio, 50, 3000),
+        (portfolio, 200, 1000),
+        (control, 5, 5000),
+        (control, 20, 1000),
+        (control, 50, 1000),
     ]
-    cases += [(portfolio, 200, 1000), (control, 5, 5000), (control, 20, 1000), (control, 50, 1000)]
     print(f"{'family':14}{'DAQP':>9}{'PIQP':>9}{'1 thread':>10}{'2 threads':>10}{'x best peer':>12}")
     for make, size, count in cases:
         family = make(np.random.default_rng(0), count, size)
@@ -134,8 +141,8 @@ def compare_speed():
         print(f"{make.__name__:10}{size:4}{daqp:9.1f}{piqp:9.1f}{one:10.2f}{two:10.2f}{ratio:12.1f}")
 
 
-def measure_memory():
-    def peak():
+def measure_memory() -> None:
+    def peak() -> int:
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 
     before = peak()

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 import optihandle
 
 
-def filling_qp(n=20_000):
+def filling_qp(n: int = 20_000) -> optihandle.Handle:
     """A random sparse H, whose factor is nearly dense."""
     rng, handle = np.random.default_rng(0), optihandle.Handle(n)
     links = sp.coo_array((np.ones(4 * n), rng.integers(n, size=(2, 4 * n))), shape=(n, n))
@@ -20,7 +20,7 @@ def filling_qp(n=20_000):
     return handle
 
 
-def max_cut(n=2_000):
+def max_cut(n: int = 2_000) -> optihandle.Handle:
     rng, handle = np.random.default_rng(0), optihandle.Handle(n)
     edges = sp.coo_array((np.ones(9 * n), rng.integers(n, size=(2, 9 * n))), shape=(n, n))
     handle.set_linear_objective(np.ones(n))

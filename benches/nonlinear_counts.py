@@ -1,11 +1,11 @@
 """Solved problems and objective evaluations on S2MPJ's CUTEst problems, beside Ipopt.
 
-    python benches/nonlinear_counts.py hs ROWS.jsonl [--approximate]
-    python benches/nonlinear_counts.py other ROWS.jsonl --size 10
+    python benches/nonlinear_counts.py hs [--approximate] > NLP.jsonl
+    python benches/nonlinear_counts.py other --size 10 > other.jsonl
 
 `hs` is the Hock-Schittkowski set, and `other` the rest of the constrained problems with at most `--size`
-variables and constraints. Rows are appended to the file, and a later run goes on where `--minutes` ended this
-one. It needs the packages optiprofiler and ipyopt.
+variables and constraints. benches/report.py makes tables from the rows. It needs the packages optiprofiler
+and ipyopt.
 """
 
 from __future__ import annotations
@@ -14,11 +14,9 @@ import argparse
 import csv
 import json
 import re
-import time
 import warnings
+from collections.abc import Iterator
 from importlib.resources import files
-from pathlib import Path
-from statistics import geometric_mean
 from typing import Any
 
 import ipyopt
@@ -115,47 +113,30 @@ def names(collection: str, size: int) -> list[str]:
     return chosen
 
 
-def summarise(rows: list[Row]) -> None:
-    def is_best(row: Row, solver: str) -> bool:
-        values = [row[own]["objective"] for own in ("optihandle", "Ipopt") if row[own]["converged"]]
-        return row[solver]["converged"] and row[solver]["objective"] <= min(values) + 1e-5 * (
-            1 + abs(min(values))
-        )
-
-    for solver in ("optihandle", "Ipopt"):
-        converged, wrong = (sum(row[solver][key] for row in rows) for key in ("converged", "wrong"))
-        best = sum(is_best(row, solver) for row in rows)
-        print(
-            f"{solver:10} converged on {converged} of {len(rows)}, {best} at the better value; wrong {wrong}"
-        )
-    both = [row for row in rows if is_best(row, "optihandle") and is_best(row, "Ipopt")]
-    ratio = geometric_mean(row["optihandle"]["evaluations"] / row["Ipopt"]["evaluations"] for row in both)
-    print(f"objective evaluations: {ratio:.2f} x Ipopt's on the {len(both)} with the same value")
+def graded(name: str, outcomes: dict[str, Row]) -> Iterator[Row]:
+    """A solver that converged has `solved` a problem unless the other found a lower value."""
+    best = min((outcome["objective"] for outcome in outcomes.values() if outcome["converged"]), default=0)
+    for solver, outcome in outcomes.items():
+        verdict = "wrong" if outcome["wrong"] else "unsolved"
+        if outcome["converged"]:
+            verdict = "solved" if outcome["objective"] <= best + 1e-5 * (1 + abs(best)) else "local"
+        yield {"problem": name, "solver": solver, "verdict": verdict, "evaluations": outcome["evaluations"]}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("collection", choices=["hs", "other"])
-    parser.add_argument("rows", type=Path)
     parser.add_argument("--approximate", action="store_true", help="give neither solver the Hessian")
     parser.add_argument("--size", type=int, default=10)
     parser.add_argument("--limit", type=float, default=60, help="seconds for each solve")
-    parser.add_argument("--minutes", type=float, default=np.inf)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    arguments.rows.touch()
-    rows = {row["problem"]: row for row in map(json.loads, arguments.rows.read_text().splitlines())}
-    wanted, end = names(arguments.collection, arguments.size), time.monotonic() + 60 * arguments.minutes
-    for name in wanted:
-        if name not in rows and time.monotonic() < end:
-            rows[name] = {"problem": name} | {
-                solver: solve(Counted(name), not arguments.approximate, arguments.limit)
-                for solver, solve in (("optihandle", ours), ("Ipopt", ipopt))
-            }
-            with arguments.rows.open("a") as file:
-                print(json.dumps(rows[name]), file=file)
-    print(f"{sum(name in rows for name in wanted)} of {len(wanted)} problems run")
-    summarise([rows[name] for name in wanted if name in rows])
+    for name in names(arguments.collection, arguments.size):
+        outcomes = {
+            solver: solve(Counted(name), not arguments.approximate, arguments.limit)
+            for solver, solve in (("auto", ours), ("ipopt", ipopt))
+        }
+        print(*map(json.dumps, graded(name, outcomes)), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Figures for docs/semidefinite.md.
+"""Semidefinite figures beyond the table of SDPLIB.
 
 python benches/semidefinite.py dense            one dense block of order 200 with 64 variables, beside CSDP
 python benches/semidefinite.py primal FILE      a max-cut relaxation in SDPA form, and the same in primal form

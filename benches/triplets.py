@@ -3,8 +3,10 @@
 Memory is the growth of the peak resident size during one call, in a process of its own (Linux only).
 """
 
+import ctypes
 import re
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -14,9 +16,10 @@ import scipy.sparse as sp
 import optihandle
 
 PER_ROW = 10
+Triple = tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]
 
 
-def triplets(count, dtype):
+def triplets(count: int, dtype: str) -> tuple[Triple, tuple[int, int]]:
     """A square matrix with `PER_ROW` entries in each row, one in each band of columns."""
     rng, n = np.random.default_rng(0), count // PER_ROW
     rows, bands = np.divmod(rng.permutation(count), PER_ROW)
@@ -24,29 +27,36 @@ def triplets(count, dtype):
     return (rng.random(count), (rows.astype(dtype), columns.astype(dtype))), (n, n)
 
 
-def megabytes(field):
+def megabytes(field: str) -> float:
     return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
-def measure(count, dtype):
+def release_heap() -> None:
+    """Memory that glibc kept from an earlier call would make small sizes look faster and smaller."""
+    ctypes.CDLL(None).malloc_trim(0)
+
+
+def measure(count: int, dtype: str) -> tuple[float, float, float]:
     triple, shape = triplets(count, dtype)
 
-    def ours():
+    def ours() -> None:
         optihandle.Handle(shape[1]).set_linear_constraints(triple, 0, 1, shape=shape)
 
-    def scipy():
+    def scipy() -> None:
         sp.coo_array(triple, shape=shape).tocsr()
 
-    def seconds(call):
+    def seconds(call: Callable[[], None]) -> float:
+        release_heap()
         start = time.perf_counter()
         call()
         return time.perf_counter() - start
 
+    release_heap()
     Path("/proc/self/clear_refs").write_text("5")
     before = megabytes("VmRSS")
     ours()
     memory = megabytes("VmHWM") - before
-    return *np.min([[seconds(ours), seconds(scipy)] for _ in range(3)], axis=0), memory
+    return *np.min([[seconds(ours), seconds(scipy)] for _ in range(5)], axis=0), memory
 
 
 if __name__ == "__main__":

@@ -5,13 +5,14 @@ Usage: python e04rjf.py [FILE]
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from optihandle.nag import e04rjf, opt, utils
 
 
-def read(path, iom):
+def read(path: str | Path, iom: utils.FileObjManager) -> Any:
     """Reads the file twice: first to learn its sizes, then with those as the limits."""
     names = [""] * 5
     with open(path) as file:
@@ -21,12 +22,12 @@ def read(path, iom):
         return opt.miqp_mps_read(iom.unit_from_fileobj(file), *limits, names, io_manager=iom)
 
 
-def expand(starts):
+def expand(starts: np.ndarray) -> np.ndarray:
     """The 1-based column of each entry of a matrix in compressed columns."""
     return np.repeat(np.arange(1, len(starts)), np.diff(starts))
 
 
-def formulate(data):
+def formulate(data: Any) -> Any:
     handle = opt.handle_init(data.n)
     if data.minmax == 1:
         opt.handle_opt_set(handle, "Task = Maximize")
@@ -45,7 +46,7 @@ def formulate(data):
     return handle
 
 
-def main(path):
+def main(path: str | Path) -> None:
     iom = utils.FileObjManager(locus_in_output=False)
     data = read(path, iom)
     handle = formulate(data)
