@@ -34,6 +34,7 @@ def test_blocks_and_entries(tmp_path):
         BASE.replace(" ", ","),
         BASE.replace("2 -2", "2 -2 = 2 sizes"),
         BASE.replace("4.0", "4.0 * a remark\n* and a comment\n"),
+        '"2 3"\n' + BASE + '"block 2 ends"\n',
         BASE + "0 1 2 1 3.0\n",
         BASE + "1 2 1 2 0.0\n",
     ],
@@ -53,6 +54,8 @@ def test_long_first_line_of_costs_that_goes_on_in_fives(tmp_path):
     [
         (BASE.replace("1.5 2.5", "1,5 2,5"), 4, "decimal comma"),
         (BASE.replace("4.0", "4,5"), 6, "decimal comma"),
+        (BASE.replace("1 1 1 1 4.0", '"1,1,1,1,4.0"'), 6, "quotation marks"),
+        (BASE.replace("1.5 2.5", '"{1.5, 2.5}",,'), 4, "quotation marks"),
         (BASE.replace("4.0", "nan"), 6, "not a number"),
         (BASE.replace("1.5 2.5", "1.5"), 4, "expected 2 costs, but found 1"),
         ("7" + BASE[1:], 4, "expected 7 costs, but found 2"),

@@ -28,7 +28,7 @@ pub fn can_begin_with(line: &str) -> bool {
 }
 
 pub fn load(text: &str, options: ReadOptions) -> Parsed<Loaded> {
-    let mut parser = Parser { lines: lines(text), line: 0, integer_line: None };
+    let mut parser = Parser { lines: lines(text), line: 0, has_data: false, integer_line: None };
     let model = parser.model().map_err(|fault| fault.at(parser.line.max(1)))?;
     check_integers(parser.integer_line, options)?;
     Ok(Loaded { model, maximize: false, warnings: Vec::new() })
@@ -53,6 +53,8 @@ impl Record {
 struct Parser<Lines> {
     lines: Lines,
     line: u32,
+    /// Whether the opening comments are over.
+    has_data: bool,
     /// Where SCIP-SDP's list of integer variables starts.
     integer_line: Option<u32>,
 }
@@ -87,7 +89,13 @@ impl<'a, Lines: Iterator<Item = Line<'a>>> Parser<Lines> {
                 self.integer_line = Some(line.number);
             } else if opens_list(line.text, "*RANK1") {
                 refuse!(Section, "rank-one constraints (*RANK1) are not supported");
+            } else if self.has_data && is_quoted_data(line.text) {
+                refuse!(
+                    Fields,
+                    "these numbers are in quotation marks, which would make them a comment; remove the marks"
+                );
             } else if !is_comment(line.text) && words(line.text).next().is_some() {
+                self.has_data = true;
                 return Ok(Some(line.text));
             }
         }
@@ -139,6 +147,14 @@ impl<'a, Lines: Iterator<Item = Line<'a>>> Parser<Lines> {
 /// Whether `line` heads one of SCIP-SDP's lists, which change the problem although they look like comments.
 fn opens_list(line: &str, keyword: &str) -> bool {
     line.trim_ascii_start().trim_end_matches('*').eq_ignore_ascii_case(keyword)
+}
+
+/// Whether `line` is several numbers between quotation marks, as a spreadsheet saves a cell with separators in it.
+fn is_quoted_data(line: &str) -> bool {
+    let cell = line.trim_ascii_start().strip_prefix('"').and_then(|rest| rest.split_once('"'));
+    cell.is_some_and(|(cell, _)| {
+        words(cell).nth(1).is_some() && words(cell).all(|word| try_number(word).is_some())
+    })
 }
 
 /// Whether `line` is four indices and a value.
