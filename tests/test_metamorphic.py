@@ -32,7 +32,7 @@ def assert_answer(result, status, optimum, accuracy=1e-6):
 @pytest.mark.parametrize("method", ["interior", "penalty", "nonlinear"])
 def test_linear_and_quadratic_programs(method, rank, status, change):
     spoil = {"infeasible": made_infeasible, "unbounded": made_unbounded}.get(status, lambda p, _: p)
-    # With many rows an LP has no interior, which the nonlinear method needs; see the next test.
+    # With many rows an LP has no interior, which can cost the nonlinear method accuracy; see the next test.
     sizes = {"n": 20, "m": 6} if (method, rank) == ("nonlinear", 0) else {}
     for seed in range(15 if status == "optimal" else 3):
         problem = changed(spoil(planted(seed, rank, **sizes), seed), change, seed)
@@ -40,12 +40,39 @@ def test_linear_and_quadratic_programs(method, rank, status, change):
 
 
 @each_change
-def test_the_nonlinear_method_is_right_or_says_that_it_failed_on_lps_without_interior(change):
-    for seed in (7, 10, 14):
+def test_the_nonlinear_method_finds_the_optimum_of_lps_without_interior(change):
+    for seed in range(15):
         problem = changed(planted(seed, rank=0), change, seed)
         result = problem.handle().solve(method="nonlinear", check=False)
-        if result.status not in ("inaccurate", "stalled"):
-            assert_answer(result, "optimal", problem.optimum)
+        assert result.status in ("optimal", "inaccurate"), result.message
+        assert result.objective == pytest.approx(problem.optimum, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("seed", "rank", "change"),
+    [
+        (20, 3, "rescaled"),
+        (22, 3, "rescaled"),
+        (22, 3, "with_repeated_rows"),
+        (21, None, "with_repeated_variables"),
+        (39, None, "with_repeated_variables"),
+        (37, 0, "with_repeated_variables"),
+    ],
+)
+def test_the_nonlinear_method_does_not_drift_along_a_flat_direction(seed, rank, change):
+    problem = changed(planted(seed, rank), change, seed)
+    assert_answer(problem.handle().solve(method="nonlinear"), "optimal", problem.optimum)
+
+
+@pytest.mark.parametrize("method", ["interior", "penalty", "nonlinear"])
+@pytest.mark.parametrize("distance", [1e3, 1e6, 1e9, 1e13])
+def test_a_start_far_along_a_flat_direction_gives_no_optimum_with_a_wrong_objective(method, distance):
+    """Minimise t²/2 − 0.7·t with t = 0.3·x + y."""
+    a, handle = np.array([0.3, 1]), Handle(2)
+    handle.set_quadratic_objective(np.outer(a, a), -0.7 * a)
+    result = handle.solve([distance, 0.7 - 0.3 * distance], method=method, check=False)
+    if result.status == "optimal" or distance < 1e4:
+        assert_answer(result, "optimal", -0.245)
 
 
 @dataclass(frozen=True)

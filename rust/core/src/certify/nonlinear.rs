@@ -6,7 +6,7 @@
 use std::iter::zip;
 
 use super::Units;
-use super::optimality::{CANCELLED_SHARE, drop_absent_sides};
+use super::optimality::{CANCELLED_SHARE, drop_absent_sides, objective_rounding};
 use crate::linalg::vector::max_norm;
 use crate::model::Bounds;
 use crate::run::{Duals, Point, Residuals};
@@ -110,8 +110,7 @@ impl<'a> Judge<'a> {
 
     /// What the gap is relative to. A constant in the objective does not count.
     pub fn gap_scale(&self, objective: f64, x: &[f64], gradient: &[f64]) -> f64 {
-        let variation: f64 = zip(x, gradient).map(|(x, slope)| (x * slope).abs()).sum();
-        Units::unit(self.objective_slope) + objective.abs().min(variation)
+        Units::unit(self.objective_slope) + objective.abs().min(variation(x, gradient))
     }
 
     /// The errors of the sample with multipliers `z` for the bounds and `y` for the rows, and the point as it was
@@ -137,6 +136,7 @@ impl<'a> Judge<'a> {
             feasibility = feasibility.max((x - self.bounds.project(j, x)).abs() / (1.0 + x.abs()));
             gap += complementarity(self.bounds, j, x, z[j]);
         }
+        gap = gap.max(objective_rounding(variation(sample.x, sample.gradient)));
         gap /= self.gap_scale(sample.objective, sample.x, sample.gradient);
 
         let finite = [sample.x, sample.rows, &z, &y].into_iter().all(|values| max_norm(values).is_finite());
@@ -226,6 +226,11 @@ impl<'a> Judge<'a> {
             self.sensitivity.fill(0.0);
         }
     }
+}
+
+/// To first order, how much the objective can change as each variable changes by its own size.
+fn variation(x: &[f64], gradient: &[f64]) -> f64 {
+    zip(x, gradient).map(|(x, slope)| (x * slope).abs()).sum()
 }
 
 /// The bound that a multiplier of this sign belongs to.

@@ -24,6 +24,12 @@ pub fn violation(value: f64, (lower, upper): (f64, f64), unit: f64, terms: f64) 
     (value - nearest).abs() / (unit + nearest.abs() + CANCELLED_SHARE * terms)
 }
 
+/// The likely rounding error of an objective whose terms have these magnitudes. Far along a flat direction the
+/// other errors can all vanish while the objective has no digit left.
+pub fn objective_rounding(terms: f64) -> f64 {
+    0.1 * f64::EPSILON * terms
+}
+
 /// The bound that a multiplier of this sign belongs to.
 #[inline]
 pub fn side(multiplier: f64, (lower, upper): (f64, f64)) -> f64 {
@@ -97,7 +103,7 @@ pub fn residuals(problem: &Problem, units: &Units, point: &Point) -> Residuals {
     gap.complementarity += blocks.complementarity;
 
     let (mut objective, mut stationarity, mut largest_term) = (problem.constant, 0.0, 0.0);
-    let mut imbalance = force;
+    let (mut imbalance, mut objective_terms) = (force, 0.0);
     for (j, (&c, &z)) in zip(&problem.c, &duals.bounds).enumerate() {
         let (hx, size) = problem
             .h
@@ -113,6 +119,7 @@ pub fn residuals(problem: &Problem, units: &Units, point: &Point) -> Residuals {
         gap.add(z, x[j], problem.bounds.get(j));
         gap.leftover -= x[j] * imbalance[j];
         objective += x[j] * (0.5 * hx + c);
+        objective_terms += x[j].abs() * (0.5 * size + c.abs());
     }
     if !objective.is_finite() {
         return Residuals::UNKNOWN;
@@ -126,5 +133,7 @@ pub fn residuals(problem: &Problem, units: &Units, point: &Point) -> Residuals {
     if !problem.blocks.is_empty() {
         matrix::complete(&mut residuals, problem, &blocks, &imbalance, objective, gap);
     }
+    let size = units.objective + objective.abs().max((objective - problem.constant).abs());
+    residuals.gap = residuals.gap.max(objective_rounding(objective_terms) / size);
     residuals
 }

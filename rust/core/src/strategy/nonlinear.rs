@@ -8,6 +8,9 @@ use crate::run::{Certificate, Counts, Method, Outcome, Point, Problem, Run, Solu
 use crate::solvers::nonlinear::{self, Functions};
 use crate::{Error, Kind, Result, certify};
 
+/// The two judges scale their errors differently, by up to about this factor.
+const DISAGREEMENT: f64 = 10.0;
+
 /// Solves `model`, whose other parts are `problem`. The solution is that of the minimisation.
 pub(super) fn solve(
     model: &Model,
@@ -30,9 +33,15 @@ pub(super) fn solve(
     let rows = functions.row_bounds();
     let mut judge = Judge::new(&problem.bounds, &rows, problem.nrows(), tolerance);
     let claim = nonlinear::solve(&mut functions, &mut judge, &start, &mut run)?;
-    let Some(Candidate { point, objective, residuals }) = judge.into_best() else {
+    let Some(Candidate { point, objective, mut residuals }) = judge.into_best() else {
         return Err(Error::new(Kind::Internal, "the nonlinear method measured no point"));
     };
+    if !has_callbacks {
+        // Far along a flat direction the gradient is still small, but the objective is lost in rounding. Only
+        // the matrices show that.
+        let whole = certify::Judge::new(problem, tolerance).inspect(&point).1;
+        residuals = if whole.worst() > DISAGREEMENT * tolerance { whole } else { residuals };
+    }
     let status = match claim {
         Status::Optimal if residuals.worst() <= tolerance => Status::Optimal,
         Status::IterationLimit | Status::TimeLimit | Status::Stopped => claim,

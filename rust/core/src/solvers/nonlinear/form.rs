@@ -9,8 +9,10 @@ use super::functions::Slopes;
 use crate::linalg::vector::{axpy, dot};
 use crate::model::Bounds;
 
-/// The slope, in units of `μ`, that keeps a barrier from pushing an entry with one bound to infinity.
-const DAMPING: f64 = 1e-5;
+/// An entry with one bound has the barrier `2·log(1 + d/r) − log d`, whose minimum lies at `r`: this many times the
+/// bound's size. `−log d` alone would push it out along a flat direction until rounding swamps the objective,
+/// and a linear term would hold back a solution that does lie far out.
+const RESTING_DISTANCE: f64 = 1e3;
 
 /// `sign·(w[index] − bound) ≥ 0`.
 #[derive(Clone, Copy)]
@@ -18,7 +20,8 @@ pub struct Side {
     pub index: usize,
     pub sign: f64,
     pub bound: f64,
-    damping: f64,
+    /// The `r` of [`RESTING_DISTANCE`], which is infinite where the entry has two bounds.
+    rest: f64,
 }
 
 pub struct Form {
@@ -95,11 +98,28 @@ impl Form {
         let mut sides = Vec::new();
         for index in (0..bounds.len()).filter(|&index| !bounds.is_equality(index)) {
             let (lower, upper) = bounds.get(index);
-            let damping = if lower.is_finite() && upper.is_finite() { 0.0 } else { DAMPING };
+            let rest = if lower.is_finite() && upper.is_finite() { f64::INFINITY } else { RESTING_DISTANCE };
             let finite = [(1.0, lower), (-1.0, upper)].into_iter().filter(|(_, bound)| bound.is_finite());
-            sides.extend(finite.map(|(sign, bound)| Side { index, sign, bound, damping }));
+            sides.extend(finite.map(|(sign, bound)| Side {
+                index,
+                sign,
+                bound,
+                rest: rest * bound.abs().max(1.0),
+            }));
         }
         Self { n: variables.len(), objective: scale_factor(objective_slope), rows: factors, bounds, sides }
+    }
+
+    /// Moves the limits of the inequality rows outward by `share` of their size.
+    pub fn widen_rows(&mut self, share: f64, primal: &mut Primal) {
+        for (side, distance) in
+            zip(&mut self.sides, &mut primal.distances).filter(|(side, _)| side.index >= self.n)
+        {
+            let room = share * side.bound.abs().max(1.0);
+            (side.bound, *distance) = (side.bound - side.sign * room, *distance + room);
+            let limits = if side.sign > 0.0 { &mut self.bounds.lower } else { &mut self.bounds.upper };
+            limits[side.index] = side.bound;
+        }
     }
 
     #[inline]
@@ -127,17 +147,17 @@ impl Form {
         zip(&self.sides, z).for_each(|(side, z)| out[side.index] += weight * side.sign * z);
     }
 
-    /// `Σ (damping·distance − log distance)`.
+    /// The sum of the sides' barriers.
     pub fn barrier(&self, primal: &Primal) -> f64 {
         zip(&self.sides, &primal.distances)
-            .map(|(side, distance)| side.damping * distance - distance.ln())
+            .map(|(side, distance)| 2.0 * (distance / side.rest).ln_1p() - distance.ln())
             .sum()
     }
 
     /// `out += μ·∇barrier`.
     pub fn add_barrier_gradient(&self, mu: f64, primal: &Primal, out: &mut [f64]) {
         for (side, distance) in zip(&self.sides, &primal.distances) {
-            out[side.index] += mu * side.sign * (side.damping - 1.0 / distance);
+            out[side.index] += mu * side.sign * (2.0 / (distance + side.rest) - 1.0 / distance);
         }
     }
 

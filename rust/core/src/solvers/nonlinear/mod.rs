@@ -46,6 +46,9 @@ const MOST_SHORT_STEPS: usize = 10;
 /// A scaled multiplier beyond this size says that the linearised rows can hardly be met.
 const EXPLODED: f64 = 1e10;
 
+/// One beyond this size, at a point that meets the rows, says that they leave no interior.
+const SQUEEZED: f64 = 1e6;
+
 /// The error below which first-order differences no longer tell the way.
 const NEEDS_ACCURACY: f64 = 1e-3;
 
@@ -69,6 +72,7 @@ pub fn solve<'a>(
         relapses: Relapses::NONE,
         trials: 0,
         short_steps: 0,
+        has_widened: false,
         progress: Progress::default(),
         approximation,
         form,
@@ -101,6 +105,7 @@ struct Solver<'s, 'a, 'r> {
     trials: usize,
     /// How many of the latest steps were cut to a small part of their length.
     short_steps: usize,
+    has_widened: bool,
 }
 
 impl Solver<'_, '_, '_> {
@@ -199,7 +204,7 @@ impl Solver<'_, '_, '_> {
             return Ok(Some(status));
         }
         self.short_steps = 0;
-        if self.sharpen()? {
+        if self.sharpen()? || self.make_interior()? {
             return Ok(None);
         }
         if infeasible {
@@ -212,6 +217,20 @@ impl Solver<'_, '_, '_> {
                 || (!self.form.sides.is_empty()
                     && (self.barrier.hold(&self.iterate) || self.barrier.lower())));
         Ok((!remedied).then_some(Status::Stalled))
+    }
+
+    /// Without an interior the multipliers grow without end. So once in a solve the inequality rows may be widened
+    /// by a hundredth of the tolerance; the judge keeps their true limits. Returns whether they were.
+    fn make_interior(&mut self) -> Result<bool> {
+        let is_squeezed = max_norm(&self.iterate.z) > SQUEEZED && self.meets_rows(&self.iterate.primal, 1e-6);
+        if !is_squeezed || std::mem::replace(&mut self.has_widened, true) {
+            return Ok(false);
+        }
+        let room = 1e-2 * self.run.options.tolerance;
+        self.form.widen_rows(room, &mut self.iterate.primal);
+        self.filter.clear();
+        self.recentre(self.barrier.mu.min(room))?;
+        Ok(true)
     }
 
     /// Turns to more accurate finite differences, and returns whether there were any to turn to.

@@ -24,6 +24,10 @@ use crate::sparse::Sparse;
 /// The regularisation that lets any order of pivots through. Refinement takes it out again.
 const STATIC: f64 = 1e-10;
 const LARGEST_STATIC: f64 = 1e-6;
+/// The shares of a variable's own curvature and of its squared slopes that are added to its diagonal. Along a
+/// direction that changes nothing, the step would otherwise be the quotient of two rounding errors.
+const ANCHOR: f64 = 1e-13;
+const SLOPE_ANCHOR: f64 = 1e-15;
 /// `γ` for linearised rows that contradict each other, which are then met in the least-squares sense.
 const CONTRADICTORY: f64 = 1e-8;
 const LARGEST_SHIFT: f64 = 1e40;
@@ -51,6 +55,8 @@ pub struct Newton {
     rows: Sparse,
     /// The multiple of the identity in `W`.
     identity: f64,
+    /// See [`ANCHOR`].
+    anchors: Vec<f64>,
     diagonal: Vec<f64>,
     kkt: Option<Kkt>,
     regularisation: f64,
@@ -75,6 +81,7 @@ impl Newton {
             hessian: Sparse::zeros(n, n),
             rows: Sparse::zeros(m + border, n),
             identity: 0.0,
+            anchors: vec![0.0; n],
             diagonal: (0..n + m + border)
                 .map(|k| if k >= n + m && (k - n - m) % 2 == 1 { -1.0 } else { 1.0 })
                 .collect(),
@@ -112,6 +119,10 @@ impl Newton {
             (_, border) => store(&stack(jacobian, &Sparse::zeros(border, form.n)), &mut self.rows),
         };
         self.rows.scale(&form.rows, &free);
+        (0..form.n).for_each(|j| self.anchors[j] = ANCHOR * self.hessian.get(j, j).abs());
+        for (j, slope) in (0..jacobian.nrows()).flat_map(|i| self.rows.row(i)) {
+            self.anchors[j] += SLOPE_ANCHOR * slope * slope;
+        }
         if grown || self.kkt.is_none() {
             self.kkt = None;
             let (p, b) = (Arc::new(self.hessian.clone()), Arc::new(self.rows.clone()));
@@ -219,8 +230,8 @@ impl Newton {
     fn factor(&mut self, form: &Form) -> Inertia {
         let (n, m) = (form.n, form.rows.len());
         for j in 0..n {
-            self.diagonal[j] =
-                if form.is_fixed(j) { 1.0 } else { self.stiffness[j] + self.identity + self.shift };
+            let added = self.anchors[j] + self.identity + self.shift;
+            self.diagonal[j] = if form.is_fixed(j) { 1.0 } else { self.stiffness[j] + added };
         }
         (0..m).for_each(|i| self.diagonal[n + i] = self.compliance(form, i) + self.softness);
         let pivoted = self.is_pivoted();
