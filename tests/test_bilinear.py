@@ -1,5 +1,7 @@
 """Bilinear matrix inequalities and restarts, checked by known values and by the closed loops they give."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -217,6 +219,19 @@ def test_the_same_seed_gives_the_same_bits(threads):
     handle = Feedback(*random_plant(1), gain_limit=5).handle
     first, second = (handle.solve(starts=6, seed=3, threads=threads) for _ in range(2))
     assert first.x.tobytes() == second.x.tobytes()
+
+
+def test_default_starts_end_once_they_agree(capsys):
+    handle = Handle(2)
+    handle.set_linear_objective([1, 4])
+    handle.set_bounds(0, None)
+    scalar_constraint(handle, 1, {}, {(0, 1): 1})
+
+    def newton_steps(**options):
+        assert handle.solve(verbose=True, threads=1, **options).x == pytest.approx([2, 0.5], abs=1e-4)
+        return int(re.search(r"(\d+) Newton steps", capsys.readouterr().out)[1])
+
+    assert newton_steps(starts=8) <= newton_steps() < newton_steps(starts=20) < newton_steps(starts=24)
 
 
 def test_a_limit_returns_a_feasible_point():

@@ -75,7 +75,7 @@ pub fn product(out: &mut [f64], a: &[f64], b: &[f64], order: usize, threads: Thr
 /// `a ← (a + aᵀ)/2`, in tiles that stay in the cache.
 pub fn symmetrise(a: &mut [f64], order: usize) {
     const TILE: usize = 8;
-    let tiled = order - order % TILE;
+    let tiled = if order < 3 * TILE { 0 } else { order - order % TILE };
     for j in (0..tiled).step_by(TILE) {
         for i in (j..tiled).step_by(TILE) {
             let (mut lower, mut upper) = ([[0.0; TILE]; TILE], [[0.0; TILE]; TILE]);
@@ -93,9 +93,13 @@ pub fn symmetrise(a: &mut [f64], order: usize) {
             }
         }
     }
-    for (i, j) in (tiled..order).flat_map(|i| (0..i).map(move |j| (i, j))) {
-        let mean = 0.5 * (a[i * order + j] + a[j * order + i]);
-        (a[i * order + j], a[j * order + i]) = (mean, mean);
+    for i in tiled..order {
+        let (earlier, column) = a.split_at_mut(i * order);
+        for (j, upper) in column[..i].iter_mut().enumerate() {
+            let lower = &mut earlier[j * order + i];
+            *lower = 0.5 * (*upper + *lower);
+            *upper = *lower;
+        }
     }
 }
 

@@ -9,7 +9,7 @@ use std::iter::zip;
 use std::ops::Range;
 
 use crate::Threads;
-use crate::linalg::vector::{axpy, dot};
+use crate::linalg::vector::{axpy, dot, vectorised};
 use crate::linalg::{MatMut, MatRef, dense, symmetric};
 use crate::model::{Entry, MatrixInequality};
 
@@ -214,7 +214,9 @@ impl<'a> Derivatives<'a> {
         let (order, count) = (self.block.order(), self.block.arrows_before(self.block.thin));
         let arrows = &self.block.arrows[..count];
         let v = MatRef::from_column_major_slice(&self.v[..order * count], order, count);
-        let [wv, zv, vwv, vzv] = carve(scratch, [order * count, order * count, PANEL * count, PANEL * count]);
+        let [wv, zv, vwv, vzv, weights] =
+            carve(scratch, [order * count, order * count, PANEL * count, PANEL * count, 4 * order]);
+        let weights = weights.as_chunks_mut::<4>().0;
         // Stored transposed, so that the loop over arrows reads them in sequence.
         for (out, factor) in [(&mut *wv, w), (&mut *zv, z)] {
             let out = MatMut::from_column_major_slice_mut(out, count, order);
@@ -229,15 +231,21 @@ impl<'a> Derivatives<'a> {
             }
             for a in first..first + width {
                 let (r, i) = arrows[a];
-                let (w, z) = (&w[r * order..][..order], &z[r * order..][..order]);
+                for (s, weights) in weights.iter_mut().enumerate() {
+                    *weights = [z[r * order + s], w[r * order + s], wv[s * count + a], zv[s * count + a]];
+                }
                 let (later, at) = (&arrows[a..], (a - first) * (height + 1));
                 let (vwv, vzv) = (&vwv[at..][..later.len()], &vzv[at..][..later.len()]);
                 let (wv_r, zv_r) = (&wv[r * count + a..][..later.len()], &zv[r * count + a..][..later.len()]);
+                let own = later.iter().take_while(|arrow| arrow.1 == i).count();
+                let value = |b: usize| {
+                    let [z, w, wu, zu] = weights[later[b].0];
+                    z * vwv[b] + w * vzv[b] + (zv_r[b] * wu + wv_r[b] * zu)
+                };
                 let column = matrix.column(i);
-                for (b, &(s, j)) in later.iter().enumerate() {
-                    let crossed = zv_r[b] * wv[s * count + a] + wv_r[b] * zv[s * count + a];
-                    let value = z[s] * vwv[b] + w[s] * vzv[b] + crossed;
-                    column[j] += if j == i && b > 0 { 2.0 * value } else { value };
+                column[i] += (1..own).fold(value(0), |sum, b| sum + 2.0 * value(b));
+                for b in own..later.len() {
+                    column[later[b].1] += value(b);
                 }
             }
         }
@@ -259,12 +267,40 @@ impl<'a> Derivatives<'a> {
         }
     }
 
-    /// Shows `visit` each variable of `part` with its derivative, which is written to `whole`.
-    pub fn for_each_whole(&self, part: Part, whole: &mut [f64], mut visit: impl FnMut(usize, &[f64])) {
-        for slot in self.block.slots(part) {
-            self.write_whole(slot, whole);
-            visit(slot.variable, whole);
+    /// Adds `left·Jᵢ·right` for each variable `i` of `part` to the start of `out[i·stride..]`.
+    ///
+    /// An arrow `(r, v)` gives `(left·e_r)(rightᵀ·v)ᵀ + (left·v)(rightᵀ·e_r)ᵀ`.
+    pub fn add_scaled(
+        &self,
+        part: Part,
+        [left, right]: [&[f64]; 2],
+        (out, stride): (&mut [f64], usize),
+        scratch: &mut Vec<f64>,
+    ) {
+        let (order, slots) = (self.block.order(), self.block.slots(part));
+        let (Some(first), Some(last)) = (slots.first(), slots.last()) else { return };
+        let (first, count) = (first.arrows.start, last.arrows.end - first.arrows.start);
+        let v = MatRef::from_column_major_slice(&self.v[first * order..][..count * order], order, count);
+        let [lv, rv] = carve(scratch, [order * count; 2]);
+        let factors = [symmetric::view(left, order), symmetric::view(right, order).transpose()];
+        for (out, factor) in zip([&mut *lv, &mut *rv], factors) {
+            let out = MatMut::from_column_major_slice_mut(out, order, count);
+            dense::product(out, false, 1.0, factor, v, Threads::ONE);
         }
+        vectorised(
+            #[inline(always)]
+            || {
+                let arrows = &self.block.arrows[first..][..count];
+                for (&(r, i), (lv, rv)) in zip(arrows, zip(lv.chunks_exact(order), rv.chunks_exact(order))) {
+                    let (out, left) = (&mut out[i * stride..][..order * order], &left[r * order..][..order]);
+                    for j in 0..order {
+                        let (p, q) = (rv[j], right[j * order + r]);
+                        let column = &mut out[j * order..][..order];
+                        zip(column, zip(left, lv)).for_each(|(out, (l, lv))| *out += p * l + q * lv);
+                    }
+                }
+            },
+        )
     }
 
     fn write_whole(&self, slot: &Slot, out: &mut [f64]) {

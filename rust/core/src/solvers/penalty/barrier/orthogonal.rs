@@ -7,20 +7,28 @@
 use std::iter::zip;
 use std::ops::Range;
 
+use pulp::{Arch, Simd, WithSimd};
+
 use super::block::{Derivatives, Lower, Part};
 use super::landscape::Form;
 use super::newton::Iterate;
 use crate::Threads;
-use crate::linalg::vector::{dot, vectorised};
+use crate::linalg::vector::dot;
 use crate::linalg::{Breakdown, dense, symmetric};
 
 /// Above this many operations a factorisation is too slow to be of use, and the diagonal is shifted instead.
 const MOST_FLOPS: f64 = 5e8;
 
+/// Columns are padded to whole groups of four vector registers, each of at most eight numbers.
+const GROUP: usize = 32;
+
 /// Orthonormal columns, one for each variable that has been taken in.
 #[derive(Default)]
 pub struct Orthogonal {
     columns: Vec<f64>,
+    /// The least share of its diagonal entry that a pivot of the convex variables was.
+    pub least_pivot: f64,
+    scratch: Vec<f64>,
 }
 
 impl Orthogonal {
@@ -42,53 +50,78 @@ impl Orthogonal {
         pull: &[f64],
         factor: &mut Lower,
     ) -> Result<(), Breakdown> {
-        let height = at.s.len() + form.nvar();
+        let height = (at.s.len() + form.nvar()).next_multiple_of(GROUP);
         let variables =
             if part == Part::Convex { 0..form.first_cover } else { form.first_cover..form.nvar() };
         self.columns.truncate(variables.start * height);
         self.columns.resize(variables.end * height, 0.0);
         variables.clone().for_each(|i| self.columns[i * height + at.s.len() + i] = pull[i].sqrt());
         for (block, (order, range)) in zip(derivatives, form.cones()) {
-            let (mut whole, right) = (root(&at.s[range.clone()], order)?, root(&at.z[range.clone()], order)?);
-            let (mut left, mut half) = (vec![0.0; range.len()], vec![0.0; range.len()]);
+            let (slack, right) = (root(&at.s[range.clone()], order)?, root(&at.z[range.clone()], order)?);
+            let mut left = vec![0.0; range.len()];
             dense::invert_lower(
                 symmetric::view_mut(&mut left, order),
-                symmetric::view(&whole, order),
+                symmetric::view(&slack, order),
                 Threads::ONE,
             );
-            block.for_each_whole(part, &mut whole, |i, whole| {
-                symmetric::product(&mut half, whole, &right, order, Threads::ONE);
-                symmetric::product(
-                    &mut self.columns[i * height..][range.clone()],
-                    &left,
-                    &half,
-                    order,
-                    Threads::ONE,
-                );
-            });
+            let out = (&mut self.columns[range.start..], height);
+            block.add_scaled(part, [&left, &right], out, &mut self.scratch);
         }
-        self.orthogonalise(variables, height, factor);
+        let pivot =
+            Arch::new().dispatch(GramSchmidt { columns: &mut self.columns, height, variables, factor });
+        if part == Part::Convex {
+            self.least_pivot = pivot;
+        }
         Ok(())
     }
+}
 
-    fn orthogonalise(&mut self, variables: Range<usize>, height: usize, factor: &mut Lower) {
-        vectorised(
-            #[inline(always)]
-            || {
-                for j in variables {
-                    let (earlier, column) = self.columns[..(j + 1) * height].split_at_mut(j * height);
-                    for (i, unit) in earlier.chunks_exact(height).enumerate() {
-                        let weight = dot(unit, column);
-                        zip(&mut *column, unit).for_each(|(entry, unit)| *entry -= weight * unit);
-                        factor.column(i)[j] = weight;
-                    }
-                    let length = dot(column, column).sqrt();
-                    column.iter_mut().for_each(|entry| *entry *= length.recip());
-                    factor.column(j)[j] = length;
-                }
-            },
-        )
+/// Makes the columns of `variables` orthonormal to all before them, and writes their rows of `factor`.
+/// Gives the least share of its squared length that a column kept.
+struct GramSchmidt<'a> {
+    columns: &'a mut [f64],
+    height: usize,
+    variables: Range<usize>,
+    factor: &'a mut Lower,
+}
+
+impl WithSimd for GramSchmidt<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let Self { columns, height, variables, factor } = self;
+        let mut least_pivot = 1.0f64;
+        for j in variables {
+            let (earlier, column) = columns[..(j + 1) * height].split_at_mut(j * height);
+            let unit = |i: usize| &earlier[i * height..][..height];
+            let whole = dot(column, column);
+            let mut weight = if j > 0 { dot(unit(0), column) } else { 0.0 };
+            for i in 0..j {
+                factor.column(i)[j] = weight;
+                weight = project_out(simd, column, weight, unit(i), unit((i + 1).min(j - 1)));
+            }
+            let length = dot(column, column).sqrt();
+            column.iter_mut().for_each(|entry| *entry *= length.recip());
+            factor.column(j)[j] = length;
+            least_pivot = least_pivot.min(length * length / whole);
+        }
+        least_pivot
     }
+}
+
+/// `column −= weight·unit`, and in the same pass the inner product of the result with `next`.
+#[inline(always)]
+fn project_out<S: Simd>(simd: S, column: &mut [f64], weight: f64, unit: &[f64], next: &[f64]) -> f64 {
+    let (weight, mut sums) = (simd.splat_f64s(-weight), [simd.splat_f64s(0.0); 4]);
+    let groups = zip(S::as_simd_f64s(unit).0.as_chunks::<4>().0, S::as_simd_f64s(next).0.as_chunks::<4>().0);
+    for (column, (unit, next)) in zip(S::as_mut_simd_f64s(column).0.as_chunks_mut::<4>().0, groups) {
+        for k in 0..4 {
+            column[k] = simd.mul_add_e_f64s(weight, unit[k], column[k]);
+            sums[k] = simd.mul_add_e_f64s(column[k], next[k], sums[k]);
+        }
+    }
+    simd.reduce_sum_f64s(simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3])))
 }
 
 /// The Cholesky factor of `matrix`, with zeros above the diagonal.

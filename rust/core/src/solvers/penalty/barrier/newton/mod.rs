@@ -188,7 +188,9 @@ impl<'a> Newton<'a> {
     fn factor_convex_part(&mut self, weights: &Weights) -> Result<(), Breakdown> {
         self.flops += self.form.step_flops;
         if let Some(flops) = Orthogonal::flops(self.form) {
-            self.is_orthogonal = !self.factor_formed(weights).is_ok_and(|pivot| pivot > LEAST_PIVOT);
+            // Forming is not worth a try while the last factor shows that it would have failed.
+            self.is_orthogonal = (self.is_orthogonal && self.orthogonal.least_pivot <= LEAST_PIVOT)
+                || !self.factor_formed(weights).is_ok_and(|pivot| pivot > LEAST_PIVOT);
             self.flops += if self.is_orthogonal { flops } else { 0.0 };
             return if self.is_orthogonal { self.orthogonalise(Part::Convex, weights) } else { Ok(()) };
         }
