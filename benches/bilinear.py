@@ -112,7 +112,10 @@ def has_norm_below(plant: Plant, K: Matrix, level: float) -> bool:
         C @ np.linalg.solve(1j * w * np.eye(len(A)) - A, B) + D
         for w in np.r_[0, edges[:-1] + np.diff(edges) / 2]
     )
-    return all(np.linalg.norm(response, 2) < level for response in responses)
+    try:
+        return all(np.linalg.norm(response, 2) < level for response in responses)
+    except np.linalg.LinAlgError:  # A pole on the axis, which rounding had put just to its left.
+        return False
 
 
 def verdict(plant: Plant, result: optihandle.Result, best: float) -> str:
