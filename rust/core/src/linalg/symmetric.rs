@@ -75,6 +75,7 @@ pub fn product(out: &mut [f64], a: &[f64], b: &[f64], order: usize, threads: Thr
 /// `a ← (a + aᵀ)/2`, in tiles that stay in the cache.
 pub fn symmetrise(a: &mut [f64], order: usize) {
     const TILE: usize = 8;
+    // A tile on the diagonal does each pair twice, and a small matrix has few others.
     let tiled = if order < 3 * TILE { 0 } else { order - order % TILE };
     for j in (0..tiled).step_by(TILE) {
         for i in (j..tiled).step_by(TILE) {

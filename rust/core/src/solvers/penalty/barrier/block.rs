@@ -231,6 +231,7 @@ impl<'a> Derivatives<'a> {
             }
             for a in first..first + width {
                 let (r, i) = arrows[a];
+                // All that depends on the other arrow's row `s`, side by side, so that a pair needs one look-up.
                 for (s, weights) in weights.iter_mut().enumerate() {
                     *weights = [z[r * order + s], w[r * order + s], wv[s * count + a], zv[s * count + a]];
                 }
